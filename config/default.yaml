@@ -1,0 +1,3 @@
+/**:
+  ros__parameters:
+    rate: 100.0

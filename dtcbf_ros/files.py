@@ -1,0 +1,85 @@
+"""Finding, decoding and naming the files that users give and get."""
+
+import codecs
+import itertools
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from dtcbf_ros.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def share_folder() -> Path:
+    """Return the folder that holds config/, launch/ and msg/, in a checkout or an installation."""
+    parents = Path(__file__).absolute().parents
+    for folder in (parents[1], *(parent / "share" / "dtcbf_ros" for parent in parents)):
+        if (folder / "config" / "default.yaml").is_file():
+            return folder
+    raise FileNotFoundError(f"share/dtcbf_ros is missing from the installation at {parents[0]}")
+
+
+def find_file(name_or_path: str | Path, shipped: str, kind: str) -> Path:
+    """Resolve the name of a YAML file in the shipped folder `shipped`, or else a path."""
+    names = {path.stem: path for path in sorted((share_folder() / shipped).glob("*.yaml"))}
+    path = names.get(str(name_or_path), Path(name_or_path).expanduser())
+    if not path.exists():
+        raise InputError(f"no {kind} '{name_or_path}': give a file, or one of {', '.join(names)}")
+    return path
+
+
+def read_text(path: Path) -> str:
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Names and numbers are ASCII in every code page, so only comments can come out wrong.
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where PyYAML would keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def parse_yaml(text: str, source: str | Path) -> Any:
+    """Parse YAML, naming `source` and the line in any error."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{source}{line}: {error.problem}") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source}: {str(error).splitlines()[0]}") from error
+
+
+def unused_path(path: Path) -> Path:
+    """Return `path`, or the first of name-2, name-3, ... that does not exist yet."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())

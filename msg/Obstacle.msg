@@ -1,0 +1,6 @@
+# A standing rectangle.
+float64 x        # m, centre
+float64 y        # m
+float64 heading  # rad, direction of the length
+float64 length   # m
+float64 width    # m
