@@ -1,0 +1,151 @@
+"""The mixed-integer program for one input, where every SOS-1 branch is an interval."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.cbf.circuit import Circuit
+from dtcbf_ros.cbf.formula import Atom, Formula
+from dtcbf_ros.cbf.solvers import Highs, Osqp
+
+# A state that rides a barrier leaves a single admissible input, and rounding can cross the two
+# ends of that interval. Ends crossed by no more than this are taken as meeting.
+ROUNDING = 1e-11
+_AGREEMENT = 1e-8  # how far a solver's answer may lie from the optimum, in half-widths of the interval
+_REACH = 1e3  # stands in for a missing bound, measured from the optimum
+
+Row = tuple[float, float]  # (slope, offset) stands for slope * u + offset >= 0
+
+
+class Case(NamedTuple):
+    """One alternative: a row for each atom, and the cost `weight * (u - target)**2 + floor`.
+
+    A feasible case of lower `rank` wins whatever the costs. One that `defers` loses an exact tie.
+    """
+
+    rows: Sequence[Row]
+    target: float
+    weight: float = 1.0
+    floor: float = 0.0
+    rank: int = 0
+    defers: bool = False
+
+
+class Choice(NamedTuple):
+    """The winning case, its input, and the solver that answered; none did if `solver` is empty."""
+
+    case: int
+    input: float
+    solver: str
+
+
+class Alternatives:
+    """The disjunction of one formula over any number of cases, each with its own rows and cost.
+
+    The formula is compiled once. Negation is closed: `~atom` stands for `slope * u + offset <= 0`.
+    """
+
+    def __init__(self, formula: Formula, atoms: Sequence[Atom], backend: str) -> None:
+        circuit = Circuit(formula)
+        place = [[id(atom) for atom in atoms].index(id(atom)) for atom in circuit.atoms]
+        branches = [{(place[row // 2], bool(row % 2)) for row in rows} for rows in circuit.branches()]
+        shared = set.intersection(*branches)
+        self._shared = sorted(shared)
+        self._branches = [sorted(branch - shared) for branch in branches]
+
+        # Each QP is scaled to -1 <= z <= 1, so that only its linear term changes between ticks.
+        one = np.ones(1)
+        self._linear = np.zeros(1)
+        self._osqp = Osqp(
+            np.eye(1),
+            np.eye(1),
+            -one,
+            one,
+            scaling=0,
+            rho=1.0,
+            alpha=1.0,
+            adaptive_rho=0,
+            check_termination=10,
+        )
+        self._highs = Highs(np.eye(1), -one, one)
+        self._solvers = {"osqp": ("osqp", "highs"), "highs": ("highs",), "exact": ()}[backend]
+        for solver in self._solvers:  # the first call of each is slow
+            self._ask(solver)
+
+    def solve(self, cases: Sequence[Case]) -> Choice | None:
+        """Return the best input over all branches of all cases, or None if every branch is empty.
+
+        The closed-form optimum of each branch prunes all QPs but the winner's. So a tie goes to
+        the earlier case, and then to the earlier branch, on every backend.
+        """
+        best = None
+        for index, (rows, target, weight, floor, rank, defers) in enumerate(cases):
+            shared_low, shared_high = _interval(rows, self._shared, -math.inf, math.inf)
+            if not shared_low <= shared_high + ROUNDING:
+                continue
+            for branch in self._branches:
+                low, high = _interval(rows, branch, shared_low, shared_high)
+                if not low <= high + ROUNDING:
+                    continue
+                if low > high:
+                    low = high = (low + high) / 2
+                optimum = low if target < low else high if target > high else target
+                key = (rank, weight * (optimum - target) * (optimum - target) + floor, defers)
+                if best is None or key < best[0]:
+                    best = (key, index, low, high, target, optimum)
+        return None if best is None else self._solve_branch(*best[1:])
+
+    def reset(self) -> None:
+        """Forget the warm start."""
+        self._osqp.restart()
+
+    def _solve_branch(self, case: int, low: float, high: float, target: float, optimum: float) -> Choice:
+        if not self._solvers:
+            return Choice(case, optimum, "exact")
+        low, high = max(low, optimum - _REACH), min(high, optimum + _REACH)
+        middle, half = (low + high) / 2, (high - low) / 2
+        # A target beyond the interval has the same optimum however far it lies.
+        scaled = max(-2.0, min(2.0, (target - middle) / half)) if half > 0 else 0.0
+        self._linear[0] = -scaled
+        for solver in self._solvers:
+            answer = self._ask(solver)
+            if abs(answer - max(-1.0, min(1.0, scaled))) <= _AGREEMENT:  # feasible and optimal
+                return Choice(case, max(low, min(high, middle + half * answer)), solver)
+            self.reset()
+        return Choice(case, optimum, "")
+
+    def _ask(self, solver: str) -> float:
+        answer = self._osqp.solve(q=self._linear)[0] if solver == "osqp" else self._highs.solve(self._linear)
+        return math.nan if answer is None else float(answer[0])
+
+
+def _interval(
+    rows: Sequence[Row], literals: Sequence[tuple[int, bool]], low: float, high: float
+) -> tuple[float, float]:
+    """Narrow [low, high] to where the literals hold. A row that holds NaN never does."""
+    for index, negated in literals:
+        slope, offset = rows[index]
+        if negated:
+            slope, offset = -slope, -offset
+        if slope == 0.0:
+            if not offset >= 0.0:
+                return math.inf, -math.inf
+            continue
+        bound = -offset / slope
+        if bound != bound:
+            return math.inf, -math.inf
+        if slope > 0.0:
+            if bound > low:
+                low = bound
+        elif bound < high:
+            high = bound
+    return low, high
+
+
+def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> tuple[float, float]:
+    """Narrow [low, high] by a constraint of lower priority, which is met as nearly as it can be."""
+    if wanted_low > wanted_high:
+        wanted_low = wanted_high = (wanted_low + wanted_high) / 2
+    return max(low, min(high, wanted_low)), min(high, max(low, wanted_high))

@@ -1,0 +1,99 @@
+"""OSQP and HiGHS behind one interface, each set up once for a size of problem."""
+
+import signal
+from typing import Any
+
+import highspy
+import numpy as np
+import osqp
+from scipy import sparse
+
+from dtcbf_ros.cbf.formula import Array
+
+BACKENDS = ("osqp", "highs", "exact")
+_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+_INFEASIBLE = int(osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE)
+_INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
+
+
+class Osqp:
+    """Minimises z' P z / 2 + q' z subject to lower <= A z <= upper, for a fixed P and shape of A."""
+
+    def __init__(self, hessian: Array, matrix: Array, lower: Array, upper: Array, **settings: Any) -> None:
+        # Every entry is stored, zeros too, so that any later matrix fits the same pattern.
+        pattern = sparse.csc_matrix(np.ones_like(matrix))
+        pattern.data[:] = matrix.ravel("F")
+        self._shape = matrix.shape
+        self._solver = osqp.OSQP()
+        self._solver.setup(
+            sparse.csc_matrix(np.triu(hessian)),
+            np.zeros(len(hessian)),
+            pattern,
+            lower,
+            upper,
+            **{"verbose": False, "eps_abs": 1e-10, "eps_rel": 1e-10, **settings},
+        )
+
+    def solve(self, **changes: Array) -> tuple[Array | None, Array | None]:
+        """Return (z, multipliers), (None, certificate of infeasibility), or (None, None) on failure."""
+        try:
+            self._solver.update(**changes)
+            result = self._solver.solve(raise_error=False)
+        except Exception:  # whatever went wrong in there, the fallback is what answers it
+            return None, None
+        status = result.info.status_val
+        if status == _SOLVED:
+            return result.x, result.y
+        if status == _INTERRUPTED:  # OSQP takes over Ctrl-C while it runs
+            signal.raise_signal(signal.SIGINT)
+        return None, result.prim_inf_cert if status == _INFEASIBLE else None
+
+    def restart(self) -> None:
+        """Forget the warm start."""
+        self._solver.warm_start(np.zeros(self._shape[1]), np.zeros(self._shape[0]))
+
+
+class Highs:
+    """Minimises z' P z / 2 + q' z within a box, subject to A z >= b."""
+
+    def __init__(self, hessian: Array, lower: Array, upper: Array) -> None:
+        self._size = size = len(hessian)
+        self._columns = np.arange(size, dtype=np.int32)
+        self._solver = solver = highspy.Highs()
+        for option, value in (
+            ("output_flag", False),
+            ("primal_feasibility_tolerance", 1e-10),
+            ("qp_regularization_value", 1e-12),
+            ("qp_iteration_limit", 1000),
+        ):
+            solver.setOptionValue(option, value)
+        solver.addVars(size, lower, upper)
+        triangle = sparse.csc_matrix(np.tril(hessian))
+        if triangle.nnz:
+            form = highspy.HessianFormat.kTriangular
+            solver.passHessian(size, triangle.nnz, form, triangle.indptr, triangle.indices, triangle.data)
+        self.infeasible = False
+
+    def constrain(self, matrix: Array, bound: Array) -> None:
+        """Replace A and b."""
+        old, new, size = self._solver.getNumRow(), len(bound), self._size
+        self._solver.deleteRows(old, np.arange(old, dtype=np.int32))
+        starts = np.arange(new, dtype=np.int32) * size
+        columns = np.tile(self._columns, new)
+        self._solver.addRows(new, bound, np.full(new, np.inf), matrix.size, starts, columns, matrix.ravel())
+
+    def solve(self, linear: Array) -> Array | None:
+        """Return z, or None; `infeasible` then tells an empty set from a failure."""
+        self.infeasible = False
+        try:
+            self._solver.changeColsCost(self._size, self._columns, linear)
+            self._solver.run()
+        except Exception:  # reported by the caller as "not safe"
+            return None
+        status = self._solver.getModelStatus()
+        self.infeasible = status == highspy.HighsModelStatus.kInfeasible
+        return (
+            np.array(self._solver.getSolution().col_value)
+            if status == highspy.HighsModelStatus.kOptimal
+            else None
+        )

@@ -1,0 +1,1 @@
+"""The car: its model, the lane barriers, the built-in laws and the controller."""

@@ -1,0 +1,138 @@
+"""The door of the controller: implausible input is refused here, before it reaches any memory."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.types import Lane, VehicleState
+
+MAX_LANES = 64
+MAX_PREVIEW_POINTS = 2000
+MAX_SPEED = 100.0  # m/s
+MAX_AGE = 5.0  # s
+MAX_OFFSET = 1e4  # m
+MAX_CURVATURE = 20.0  # 1/m
+MAX_NOMINAL = 1e6  # rad
+
+
+class Corridor(NamedTuple):
+    """A checked lane. `distances` starts at 0, and `limit` is the largest offset allowed."""
+
+    id: str
+    offset: float
+    heading: float
+    distances: tuple[float, ...]
+    curvatures: tuple[float, ...]
+    limit: float
+    end: float
+    blocked: bool
+
+    def ahead(self, distance: float, sideways: float = 0.0, turn: float = 0.0) -> "Corridor":
+        """This lane as seen after the car has gone `distance` forwards and `sideways`, and turned."""
+        distances, curvatures = self.distances, self.curvatures
+        passed = bisect_right(distances, distance)
+        here = curvatures[max(0, passed - 1)]
+        if 0 < passed < len(distances):
+            start = distances[passed - 1]
+            here += (curvatures[passed] - here) * (distance - start) / (distances[passed] - start)
+        bend = drift = start = 0.0
+        first = curvatures[0]
+        for stop, last in zip((*distances[1:passed], distance), (*curvatures[1:passed], here)):
+            length = stop - start
+            drift += length * (bend + length * (2 * first + last) / 6)
+            bend += length * (first + last) / 2
+            start, first = stop, last
+        return Corridor(
+            self.id,
+            self.offset + math.sin(self.heading) * distance + math.cos(self.heading) * sideways - drift,
+            self.heading + turn - bend,
+            (0.0, *[point - distance for point in distances[passed:]]),
+            (here, *curvatures[passed:]),
+            self.limit,
+            self.end - distance,
+            self.blocked,
+        )
+
+
+def within(name: str, value: float, limit: float) -> float:
+    """Return `value` as a float if its size is at most `limit`, which NaN's never is."""
+    try:
+        if -limit <= value <= limit:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {value!r}, not a number within ±{limit:g}")
+
+
+def check_state(state: VehicleState) -> VehicleState:
+    """Return the state in plain floats, or raise InputError."""
+    return VehicleState(
+        within("speed", state.speed, MAX_SPEED),
+        within("lateral_velocity", state.lateral_velocity, MAX_SPEED),
+        within("yaw_rate", state.yaw_rate, 20.0),
+        None
+        if state.steering is None
+        else within("the measured steering angle", state.steering, math.pi / 2),
+        max(0.0, within("age", state.age, MAX_AGE)),
+    )
+
+
+def check_lanes(lanes: Sequence[Lane], config: Config) -> list[Corridor]:
+    """Return the lanes as corridors, or raise InputError."""
+    count = len(lanes) if lanes else 0
+    if not 0 < count <= MAX_LANES:
+        raise InputError(f"there are {count} lanes, and there must be 1 to {MAX_LANES}")
+    if count > 1 and len({lane.id for lane in lanes}) < count:
+        raise InputError(f"lane ids repeat: {[lane.id for lane in lanes]}")
+    return [_check_lane(lane, config) for lane in lanes]
+
+
+def _check_lane(lane: Lane, config: Config) -> Corridor:
+    try:
+        limit = config.limits.max_offset
+        if lane.width is not None:
+            limit = (within("width", lane.width, 100.0) - config.vehicle.width) / 2
+        distances, curvatures = _check_preview(
+            within("curvature", lane.curvature, MAX_CURVATURE), lane.preview
+        )
+        return Corridor(
+            lane.id,
+            within("offset", lane.offset, MAX_OFFSET),
+            math.remainder(within("heading", lane.heading_error, 1e3), math.tau),
+            distances,
+            curvatures,
+            limit,
+            math.inf if lane.end_distance == math.inf else within("end_distance", lane.end_distance, 1e9),
+            bool(lane.blocked),
+        )
+    except InputError as error:
+        raise InputError(f"lane '{lane.id}': {error}") from None
+
+
+def _check_preview(
+    curvature: float, preview: Sequence[tuple[float, float]] | None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    if preview is None or not len(preview):
+        return (0.0,), (curvature,)
+    if len(preview) > MAX_PREVIEW_POINTS:
+        raise InputError(f"the preview has {len(preview)} points, more than {MAX_PREVIEW_POINTS}")
+    distances, curvatures, previous = [0.0], [curvature], 0.0
+    try:
+        for distance, value in preview:
+            if not previous <= distance <= 1e9:
+                raise InputError(
+                    f"preview distances must be finite and ascend from 0, but {distance!r} does not"
+                )
+            if not -MAX_CURVATURE <= value <= MAX_CURVATURE:
+                within("a preview curvature", value, MAX_CURVATURE)
+            previous = float(distance)
+            distances.append(previous)
+            curvatures.append(float(value))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError("the preview must be pairs of distance and curvature") from None
+    return tuple(distances), tuple(curvatures)

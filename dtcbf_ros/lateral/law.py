@@ -1,0 +1,48 @@
+"""The built-in law of the predictive method, and the authority that it and the barrier count on."""
+
+import math
+from typing import NamedTuple
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.bicycle import steering_per_curvature
+
+
+class Authority(NamedTuple):
+    """What the steering can do at one speed."""
+
+    acceleration: float  # m/s^2
+    jerk: float  # m/s^3, the share that an escape may count on
+    pole: float  # 1/s, the fastest approach that these allow
+
+
+def authority(config: Config, speed: float) -> Authority:
+    """Turn the limits on angle and rate into limits on acceleration and jerk."""
+    vehicle, actuator, limits = config.vehicle, config.actuator, config.limits
+    steady = speed * speed / steering_per_curvature(vehicle, speed)
+    acceleration = min(limits.max_acceleration, steady * math.tan(actuator.max_angle))
+    # At speed the front axle acts at once, and the rest only as the car yaws.
+    prompt = min(steady, 0.5 * vehicle.stiffness_front / vehicle.mass)
+    jerk = config.barrier.authority * min(limits.max_jerk, prompt * actuator.max_rate)
+    scale = limits.max_offset
+    return Authority(
+        acceleration, jerk, min(1.4 * (jerk / scale) ** (1 / 3), 1.3 * math.sqrt(acceleration / scale))
+    )
+
+
+def pull(error: float, velocity: float, demand: float, pole: float, able: Authority, speed: float) -> float:
+    """The total acceleration that brings an offset `error` to zero without overshoot.
+
+    Near zero this is `demand - pole^2 error - 2 pole velocity`, where `demand` is the curve's own
+    acceleration. Further out, the speed of approach is kept to what can be shed in time.
+    """
+    distance = abs(error)
+    brake = max(0.05 * able.acceleration, able.acceleration - (demand if error > 0 else -demand))
+    approach = min(
+        0.5 * pole * distance,
+        math.sqrt(0.6 * brake * distance),
+        0.6 * (able.jerk * distance * distance) ** (1 / 3),
+        0.5 * speed,
+    )
+    shortfall = (-approach if error > 0 else approach) - velocity
+    size = abs(shortfall)
+    return demand + math.copysign(min(2 * pole * size, math.sqrt(2 * able.jerk * size)), shortfall)

@@ -1,0 +1,44 @@
+"""What the controller needs from a method: barrier rows and a law for each lane."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from dtcbf_ros.cbf.alternatives import Row
+from dtcbf_ros.cbf.formula import Atom, Formula
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.types import VehicleState
+
+MAX_HEADING = 1.0  # rad; no lane counts as held beyond this, as the models are for small angles
+
+
+class Option(NamedTuple):
+    """What one lane asks of the steering at this tick."""
+
+    rows: Sequence[Row]  # one for each atom of the method
+    law: float  # the built-in law's command
+    recovery: float  # the command back to this lane, for when no lane can be held
+    barrier: float
+    bend: float  # 1/m, the sharpest curvature that the car will have to follow
+    strained: bool = False  # it can be held only by using up the margin
+    side: float = 0.0  # m, how far to the left it leads
+
+
+class Method(Protocol):
+    """One way of turning lanes into barrier rows."""
+
+    atoms: Sequence[Atom]
+    formula: Formula
+    slowest: float  # m/s; below this the model says nothing
+
+    def configure(self, config: Config) -> None:
+        """Take new parameters and keep the estimates."""
+
+    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
+        """Evaluate each lane, given that the actuator allows commands from `low` to `high`."""
+
+    def commit(self, steering: float, lane: str) -> None:
+        """One period passes with this command."""
+
+    def restart(self, steering: float | None) -> None:
+        """Forget the motion; with `steering`, forget the commands too and take the tyres to be there."""

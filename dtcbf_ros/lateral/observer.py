@@ -1,0 +1,141 @@
+"""The car's motion: filtered when it was measured, then carried to when the next command arrives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.inputs import MAX_AGE
+from dtcbf_ros.lateral.tables import BODY, tables_for
+from dtcbf_ros.lateral.types import VehicleState
+
+
+class Motion(NamedTuple):
+    """A displacement, in the car's frame at its start."""
+
+    distance: float = 0.0
+    sideways: float = 0.0
+    turn: float = 0.0
+
+
+_STILL = Motion()
+
+
+class BodyObserver:
+    """A Kalman filter on the body's state, with the commands that have not yet taken effect."""
+
+    def __init__(self, config: Config) -> None:
+        self._work = np.zeros(9)  # body, sideways, turn, command: at the last measurement
+        self._inputs = np.zeros(BODY)  # the body now, then the commands under way
+        self._applied: list[float] = []  # what has reached the actuator since the last measurement
+        self._rolled: tuple[int, Array] | None = None  # `_work` after that many of `_applied`
+        self._tracking = False
+        self._latest = 0.0
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        """Take new parameters and keep the estimate."""
+        self.tables = tables_for(config.vehicle, config.actuator, config.noise, config.period)
+        self._flat, self._step, self._ahead = self.tables.buffers()
+        self._period, self._speed, self._index = config.period, math.nan, 0
+        self._jump = (1.0 + 8 * config.noise.lateral_velocity, 0.3 + 8 * config.noise.yaw_rate)
+        ticks, under_way = self.tables.delay_ticks, self._inputs[BODY:].tolist() or [self._latest]
+        commands = (under_way[:1] * ticks + under_way)[len(under_way) :]
+        self._inputs = np.concatenate([self._inputs[:BODY], commands])
+
+    @property
+    def lateral_velocity(self) -> float:
+        return self._work.item(0)
+
+    def restart(self, steering: float | None) -> None:
+        """Start from the next measurement; with `steering`, as if that had always been commanded."""
+        self._tracking = False
+        if steering is not None:
+            self._inputs[BODY:] = self._latest = steering
+            self._applied.clear()
+            self._work[:] = 0.0
+            self._work[2] = steering
+
+    def push(self, steering: float) -> None:
+        """One period passes with this command."""
+        self._latest = arriving = steering
+        if self.tables.delay_ticks:
+            inputs = self._inputs
+            arriving = inputs.item(BODY)
+            inputs[BODY:-1] = inputs[BODY + 1 :]
+            inputs[-1] = steering
+        self._applied.append(arriving)
+        if len(self._applied) * self._period > MAX_AGE + 1:
+            self._forget_before(1)
+
+    def measure(self, state: VehicleState) -> tuple[Motion | None, Motion]:
+        """Return the motion between the last two measurements (None after a restart), and since."""
+        if state.speed != self._speed:
+            self._speed, self._index = state.speed, self.tables.fill(self._flat, state.speed)
+        age = round(state.age / self._period)
+        between = self._correct(state, age) if self._tracking else None
+        if between is None:
+            self._start(state, age)
+
+        if not self._applied:
+            self._inputs[:BODY] = self._work[:BODY]
+            return between, _STILL
+        done, present = self._rolled or (0, self._work.copy())
+        self._advance(present, self._applied[done:])
+        self._rolled = (len(self._applied), present)
+        self._inputs[:BODY] = present[:BODY]
+        return between, Motion(
+            len(self._applied) * self._period * self._speed, present.item(6), present.item(7)
+        )
+
+    def predict(self) -> list[float]:
+        """Return the outputs of `Tables.buffers` across the delay, and the acceleration per radian."""
+        return [*self._ahead.dot(self._inputs).tolist(), self._flat.item(-1)]
+
+    def _correct(self, state: VehicleState, age: int) -> Motion | None:
+        ticks = len(self._applied) - age
+        if ticks <= 0:  # no newer than the last: nothing to learn, unless the car is somewhere else
+            return None if self._jumped(state) else _STILL
+        work = self._work
+        self._advance(work, self._applied[:ticks])
+        del self._applied[:ticks]
+        self._rolled = None
+        nu, r, tyre, offset, _, _, sideways, turn, _ = work.tolist()
+        if self._jumped(state):
+            work[3:] = 0.0
+            return None
+        interval = ticks * self._period
+        tyre_error = 0.0 if state.steering is None else state.steering - tyre - offset
+        gain = self.tables.observer_gain(self._index, interval, state.steering is not None)
+        work[:BODY] += gain.dot((state.lateral_velocity - nu, state.yaw_rate - r, tyre_error))
+        work[6] = work[7] = 0.0
+        return Motion(interval * self._speed, sideways, turn)
+
+    def _jumped(self, state: VehicleState) -> bool:
+        """Whether the measurement is further from the estimate than a car can move."""
+        return not (
+            abs(state.lateral_velocity - self._work.item(0)) < self._jump[0]
+            and abs(state.yaw_rate - self._work.item(1)) < self._jump[1]
+        )
+
+    def _start(self, state: VehicleState, age: int) -> None:
+        self._forget_before(max(0, len(self._applied) - age))
+        work = self._work
+        self._applied[:0] = [work.item(2)] * (age - len(self._applied))
+        work[0], work[1], work[3:] = state.lateral_velocity, state.yaw_rate, 0.0
+        self._rolled, self._tracking = None, True
+
+    def _forget_before(self, ticks: int) -> None:
+        """Move the tyre angle on by the oldest commands; the rest of the estimate lapses."""
+        tyre, keep = self._work.item(2), math.exp(-self._period / self.tables.lag)
+        for command in self._applied[:ticks]:
+            tyre = command + keep * (tyre - command)
+        self._work[2], self._tracking = tyre, False
+        del self._applied[:ticks]
+
+    def _advance(self, work: Array, commands: list[float]) -> None:
+        for command in commands:
+            work[8] = command
+            work[:8] = self._step.dot(work)

@@ -1,0 +1,157 @@
+"""The published controller: (AC), (LC-CBF) and a pole-placed law, on the forward-Euler model."""
+
+import math
+
+import numpy as np
+
+from dtcbf_ros.cbf.alternatives import yield_to
+from dtcbf_ros.cbf.formula import Atom
+from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Vehicle
+from dtcbf_ros.lateral.bicycle import coefficients, lane_model
+from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.method import MAX_HEADING, Option
+from dtcbf_ros.lateral.types import VehicleState
+
+POLES = (0.95, 0.8, 0.85, 0.9)  # at 100 Hz
+
+
+def feedback_gain(vehicle: Vehicle, speed: float, period: float) -> tuple[float, ...]:
+    """K that puts the eigenvalues of I + (A - B K) t_s at the paper's poles, by Ackermann's formula.
+
+    At one speed (6.89 m/s for Table I) steering cannot reach one of the modes, and K has a pole.
+    Within 15 % of that speed, the gain for 15 % above it is used.
+    """
+    a, b, mass = vehicle.cg_to_front, vehicle.cg_to_rear, vehicle.mass
+    singular = vehicle.stiffness_rear * (a + b) * (mass * a * b - vehicle.yaw_inertia) / (mass * a) ** 2
+    if 0.85**2 * singular < speed * speed < 1.15**2 * singular:
+        speed = 1.15 * math.sqrt(singular)
+    dynamics, column = lane_model(vehicle, speed)
+    columns = [column]
+    for _ in range(3):
+        columns.append(dynamics @ columns[-1])
+    gain = np.linalg.lstsq(np.array(columns), np.array([0.0, 0.0, 0.0, 1.0]), rcond=1e-15)[0]
+    for pole in POLES:
+        gain = gain @ dynamics - gain * (pole ** (100 * period) - 1) / period
+    return tuple(gain.tolist())
+
+
+def stoppable_speed(room: float, acceleration: float, period: float) -> float:
+    """The paper's eta: sqrt(2 a_max room + (a_max t_s / 2)^2) - a_max t_s / 2."""
+    half_step = acceleration * period / 2
+    return math.sqrt(max(0.0, 2 * acceleration * room + half_step * half_step)) - half_step
+
+
+def lane_barrier(offset: float, velocity: float, limit: float, acceleration: float, period: float) -> float:
+    """h_LK inside the lane. Outside, where h_LK can be positive, the result is negative."""
+    outside = abs(offset) - limit - overshoot(acceleration, period)
+    towards = offset if velocity > 0 else -offset if velocity < 0 else abs(offset)
+    value = stoppable_speed(limit - towards, acceleration, period) - abs(velocity)
+    return min(value, -outside) if outside > 0 else value
+
+
+def overshoot(acceleration: float, period: float) -> float:
+    """How far the car can pass the limit, as it stops within a step rather than at its end."""
+    return acceleration * period * period / 8 + 1e-12
+
+
+class PaperMethod:
+    """The rows of one lane, all at step k + 1, with v = z + t_s (C_f / M) u."""
+
+    atoms = tuple(
+        map(
+            Atom,
+            (
+                "above_low",
+                "below_high",
+                "ac_left",
+                "ac_right",
+                "inside",
+                "leftwards",
+                "stops_left",
+                "stops_right",
+            ),
+        )
+    )
+    _low, _high, _ac_left, _ac_right, _inside, _leftwards, _stops_left, _stops_right = atoms
+    formula = (
+        _low
+        & _high
+        & _ac_left
+        & _ac_right
+        & _inside
+        & ((_leftwards & _stops_left) | (~_leftwards & _stops_right))
+    )
+
+    def __init__(self, config: Config) -> None:
+        self.restart(None)
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._config = config
+        # The eigenvalues are about lambda / V, and forward Euler diverges once one passes 2 / t_s.
+        a11, a12, a21, a22, _, _ = coefficients(config.vehicle, 1.0)
+        self.slowest = 0.55 * config.period * float(np.abs(np.linalg.eigvals([[a11, a12], [a21, a22]])).max())
+        self._set_speed(max(self.slowest, 10.0))
+
+    def restart(self, steering: float | None) -> None:
+        self._age = math.inf
+        self._motion = (0.0, 0.0, 0.0, 0.0, 0.0)
+
+    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
+        speed, period = state.speed, self._config.period
+        if speed != self._speed:
+            self._set_speed(speed)
+        # The paper takes each measurement as the present. One that comes again is carried forward.
+        if state.age < self._age + 0.5 * period:
+            self._motion = (state.lateral_velocity, state.yaw_rate, 0.0, 0.0, 0.0)
+        self._age = state.age
+        nu, r, distance, sideways, turn = self._motion
+        a11, a12, _, _, b1, _ = self._model
+        k_y, k_nu, k_psi, k_r = self._gain
+        a_max = self._config.limits.max_acceleration
+        allowance = overshoot(a_max, period)
+        slope = period * b1
+
+        options = []
+        for lane in lanes:
+            _, y, psi, _, curvatures, limit, _, _ = lane.ahead(distance, sideways, turn) if distance else lane
+            r_d = speed * curvatures[0]
+            v = nu + speed * psi
+            drift = a11 * nu + a12 * r + speed * (r - r_d)  # -F_0 / M
+            z = v + period * drift
+            y_next = y + period * v
+            rows = (
+                (1.0, -low),
+                (-1.0, high),
+                (-b1, a_max - drift),
+                (b1, a_max + drift),
+                (0.0, min(limit + allowance - max(abs(y), abs(y_next)), MAX_HEADING - abs(psi))),
+                (slope, z),
+                (-slope, stoppable_speed(limit - y_next, a_max, period) - z),
+                (slope, stoppable_speed(limit + y_next, a_max, period) + z),
+            )
+            law = -(k_y * y + k_nu * nu + k_psi * psi + k_r * (r - r_d))
+            barrier = lane_barrier(y, v, limit, a_max, period)
+            # The law saturates into a limit cycle from afar, so recovery aims at a speed it can shed.
+            wanted = -math.copysign(min(2 * abs(y), math.sqrt(0.5 * a_max * abs(y)), 0.4 * speed), y)
+            recovery = (max(-a_max, min(a_max, 8 * (wanted - v))) - drift) / b1
+            options.append(Option(rows, law, yield_to(low, high, recovery, recovery)[0], barrier, 0.0))
+        return options
+
+    def commit(self, steering: float, lane: str) -> None:
+        a11, a12, a21, a22, b1, b2 = self._model
+        nu, r, distance, sideways, turn = self._motion
+        period = self._config.period
+        self._motion = (
+            nu + period * (a11 * nu + a12 * r + b1 * steering),
+            r + period * (a21 * nu + a22 * r + b2 * steering),
+            distance + period * self._speed,
+            sideways + period * (nu + self._speed * turn),
+            turn + period * r,
+        )
+
+    def _set_speed(self, speed: float) -> None:
+        self._speed = speed
+        self._model = coefficients(self._config.vehicle, speed)
+        self._gain = feedback_gain(self._config.vehicle, speed, self._config.period)

@@ -1,0 +1,168 @@
+"""The method for a real actuator: predict across the delay, then keep an escape from each edge open."""
+
+import math
+
+from dtcbf_ros.cbf.alternatives import yield_to
+from dtcbf_ros.cbf.formula import Atom, all_of
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
+from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.lane_filter import LaneFilter, stretch
+from dtcbf_ros.lateral.law import authority, pull
+from dtcbf_ros.lateral.method import MAX_HEADING, Option
+from dtcbf_ros.lateral.observer import BodyObserver
+from dtcbf_ros.lateral.tables import SLOWEST
+from dtcbf_ros.lateral.types import VehicleState
+
+_LAW_SMOOTHING = 0.08  # s, time constant with which the built-in law follows its target
+_BAND_SMOOTHING = 0.04  # s, the same for the approach to an edge
+_COMFORT = (
+    0.85  # share of the jerk limit, and of the spare acceleration, used when the lane does not need more
+)
+_JERK_WINDOW = 0.08  # s; jerk is limited after at least this much smoothing, so that noise does not count
+
+
+class PredictiveMethod:
+    """The rows of one lane, in order of priority: actuator, acceleration, lane, comfort.
+
+    All are bounds on the lead's total lateral acceleration a = free + gain * u, which is x2 of the
+    paper's partially control affine form. The comfort rows have already yielded to the others.
+    """
+
+    atoms = tuple(
+        Atom(name)
+        for name in (
+            *("above_low", "below_high", "acceleration_left", "acceleration_right"),
+            *("inside", "escapes_left", "escapes_right", "comfort_left", "comfort_right"),
+        )
+    )
+    formula = all_of(atoms)
+    slowest = SLOWEST
+
+    def __init__(self, config: Config) -> None:
+        self._observer = BodyObserver(config)
+        self._filter = LaneFilter()
+        self._escape = Escape()
+        self._followed = ""
+        self.restart(None)
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        """Take new parameters and keep the estimates."""
+        self._observer.configure(config)
+        self._config, period, tables = config, config.period, self._observer.tables
+        self._delay, self._lag = tables.delay_ticks * period, tables.lag
+        self._horizons = [
+            horizon_for(length, self._delay, self._lag, period, _LAW_SMOOTHING) for length in HORIZONS
+        ]
+        self._law_share, self._band_share, self._felt_share = (
+            1 - math.exp(-period / time)
+            for time in (_LAW_SMOOTHING, _BAND_SMOOTHING, max(self._lag, _JERK_WINDOW))
+        )
+
+    def restart(self, steering: float | None) -> None:
+        self._observer.restart(steering)
+        self._response: tuple[float, float] | None = None  # (free, gain) at this tick
+        self._previous = self._felt = math.nan  # the last acceleration, and what it comes to after the lag
+        if steering is not None:
+            self._steering = steering
+
+    def commit(self, steering: float, lane: str) -> None:
+        self._observer.push(steering)
+        self._steering, self._followed = steering, lane
+        if self._response is not None:
+            self._previous = self._response[0] + self._response[1] * steering
+            self._felt += self._felt_share * (self._previous - self._felt)
+
+    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
+        config, speed, estimate = self._config, state.speed, self._filter
+        between, since = self._observer.measure(state)
+        nu = self._observer.lateral_velocity
+        estimate.update(config, lanes, self._followed, between, speed, nu / speed)
+        moved, lead_moved, lead_velocity, free, gain = self._observer.predict()
+        self._response = (free, gain)
+        if between is None:
+            self._previous = self._felt = free + gain * self._steering
+        previous = self._previous
+
+        able = authority(config, speed)
+        a_max = config.limits.max_acceleration
+        least, most = yield_to(free + gain * low, free + gain * high, -a_max, a_max)
+        span = most - least
+        horizon = next((h for h in self._horizons if h.length * able.pole >= 3.0), self._horizons[-1])
+        self._escape.set_car(horizon, speed, least, most, able.jerk, able.acceleration)
+        jerk_reach = _COMFORT * config.limits.max_jerk * config.period / self._felt_share
+        smooth = (self._felt - jerk_reach, self._felt + jerk_reach)
+        law_pole, band_pole = (
+            min(config.law.bandwidth, able.pole),
+            min(config.barrier.approach_rate, able.pole),
+        )
+        shared = ((1.0, -low), (-1.0, high), (-gain, a_max - free), (gain, a_max + free))
+
+        options = []
+        for measured in lanes:
+            _, y, psi, distances, curvatures, limit, _, _ = (
+                measured.ahead(*since) if since.distance else measured
+            )
+            y, psi = y + estimate.offset_error, psi + estimate.heading_error
+            if len(distances) == 1:
+                ahead = speed * (self._delay + self._lag)
+                distances, curvatures = (
+                    (0.0, ahead),
+                    (curvatures[0], curvatures[0] + estimate.curvature_slope * ahead),
+                )
+            drift = speed * (math.sin(psi) + estimate.heading_bias) + nu * (math.cos(psi) - 1)
+            offset, velocity = y + drift * (self._delay + self._lag) + lead_moved, drift + lead_velocity
+            scale = stretch(y, psi, curvatures[0], nu / speed)
+            lane_moved, lane_lead, lane_velocity, demand, far = self._escape.set_lane(
+                distances, curvatures, scale, estimate.curvature_bias, (offset, velocity, limit)
+            )
+            side = far - offset - velocity * horizon.length
+            offset, velocity = offset - lane_lead, velocity - lane_velocity
+            arriving = y + drift * self._delay + moved - lane_moved
+            inside = min(limit - max(abs(measured.offset), abs(y), abs(arriving)), MAX_HEADING - abs(psi))
+
+            # An escape keeps half the margin, or as much of that as is left.
+            margin = min(config.barrier.margin, 0.4 * limit)
+            hard, soft, room = self._escape.reach(
+                max(0.0, min(margin / 2, limit - offset - margin / 8)),
+                max(0.0, min(margin / 2, limit + offset - margin / 8)),
+            )
+            floor, ceiling = most - span * min(hard[1], 2.0), least + span * min(hard[0], 2.0)
+            held = yield_to(least, most, floor, ceiling)
+
+            # The approach band is the built-in law aimed at either edge, less the margin.
+            rest = limit - margin
+            right = pull(offset + rest, velocity, demand, band_pole, able, speed)
+            left = pull(offset - rest, velocity, demand, band_pole, able, speed)
+            gentle = _COMFORT * a_max + (1 - _COMFORT) * min(a_max, abs(demand))
+            right, left = min(a_max, max(right, -gentle)), max(-a_max, min(left, gentle))
+            kept = (most - span * soft[1], least + span * soft[0])
+            comfort = yield_to(*yield_to(*held, *smooth), *kept)
+            band = (
+                previous + self._band_share * (right - previous),
+                previous + self._band_share * (left - previous),
+            )
+            bottom, top = yield_to(*comfort, *band)
+
+            target = max(-a_max, min(a_max, pull(offset, velocity, demand, law_pole, able, speed)))
+            law = previous + self._law_share * (target - previous)
+            if inside >= 0:  # still in the lane, but too late for the escape: jerk gives way
+                recovery = held[0] if held[0] == held[1] else yield_to(*held, law, law)[0]
+            else:
+                recovery = yield_to(*yield_to(least, most, *smooth), law, law)[0]
+            barrier = min(inside, *room)
+            rows = (
+                *shared,
+                (0.0, barrier),
+                (-gain, ceiling - free),
+                (gain, free - floor),
+                (-gain, top - free),
+                (gain, free - bottom),
+            )
+            bend = max(max(measured.curvatures), -min(measured.curvatures))
+            strained = min(soft) < 0.5 or right > previous + 1.0 or left < previous - 1.0
+            options.append(
+                Option(rows, (law - free) / gain, (recovery - free) / gain, barrier, bend, strained, side)
+            )
+        return options

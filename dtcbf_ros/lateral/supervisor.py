@@ -1,0 +1,273 @@
+"""The tick that the node, the simulator and replay share: messages and a time in, a command out."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.controller import Controller
+from dtcbf_ros.lateral.feeds import Feed
+from dtcbf_ros.lateral.inputs import (
+    MAX_LANES,
+    MAX_NOMINAL,
+    MAX_SPEED,
+    Corridor,
+    check_lanes,
+    check_state,
+    within,
+)
+from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
+from dtcbf_ros.messages import SECOND, Command, Fields, RoadMessage, StateMessage, header, time_fields
+
+OK, WARN, ERROR = 0, 1, 2  # the levels of diagnostic_msgs
+_HANDOVER = SECOND // 20  # how long the two inputs may disagree on the lane ids
+_LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
+_EXPLANATIONS = {
+    Status.TOO_FAST: (WARN, "the curve ahead cannot be held at this speed: slow to advised_speed"),
+    Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
+    Status.UNAVOIDABLE: (ERROR, "there is no way round the obstacle ahead: stop"),
+    Status.RECOVERING: (ERROR, "no lane can be held: steering back"),
+    Status.REVERSE: (WARN, "reversing: the command is not checked"),
+    Status.STANDSTILL: (OK, "standing: the command is not checked"),
+    Status.SOLVER_FAILED: (ERROR, "no solver gave an answer that passed the check"),
+}
+
+
+class Tick(NamedTuple):
+    """The outcome of one tick. `command` is None when nothing may be sent to the car."""
+
+    stamp: int
+    number: int
+    result: Result
+    command: Command | None
+    level: int
+    message: str
+    taken: tuple[int, int, int]  # stamps of the last state, curvature and nominal messages
+
+    def fields(self, solve_time: float) -> Fields:
+        """This tick as a BarrierState."""
+        result = self.result
+        return {
+            **header(self.stamp),
+            "safe": result.safe,
+            "status": result.status.value,
+            "lane_id": result.lane,
+            "lane_ids": list(result.barriers),
+            "values": list(result.barriers.values()),
+            "nominal_angle": result.nominal,
+            "solver": result.solver,
+            "solve_time": solve_time,
+            "advised_speed": result.advised_speed,
+            "tick": self.number,
+            "state_stamp": time_fields(self.taken[0]),
+            "curvature_stamp": time_fields(self.taken[1]),
+            "nominal_stamp": time_fields(self.taken[2]),
+        }
+
+
+class _View(NamedTuple):
+    """A state and the lanes that agree with it."""
+
+    state: VehicleState
+    lanes: list[Corridor]
+    stamp: int
+    made: int
+
+
+class Supervisor:
+    """Runs a Controller on messages, with their time-outs. It never reads a clock."""
+
+    def __init__(self, config: Config) -> None:
+        self._controller = Controller(config)
+        self._period = round(SECOND * config.period)
+        self.overruns = self.fallbacks = 0
+        self.reset()
+
+    @property
+    def config(self) -> Config:
+        return self._controller.config
+
+    def reset(self) -> None:
+        """Forget all input, as at activation."""
+        self._controller.reset()
+        self._state: Feed[VehicleState] = Feed("lane_state", _check_state)
+        self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
+        self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
+        self._view: _View | None = None
+        self._mismatch = ""
+        self._last: int | None = None
+        self._due = self._number = 0
+        self._steering = False
+
+    def configure(self, config: Config) -> None:
+        """Take new parameters between two ticks."""
+        self._controller._configure(config)
+        if self._road.message is not None:
+            self._road.value, self._view = self._check_road(self._road.message), None
+
+    def applied(self, steering: float) -> None:
+        """Say that the last tick really sent `steering`, as in a replay with other parameters."""
+        self._controller._replace_command(steering)
+
+    def ages(self, now: int) -> dict[str, float]:
+        """Seconds since each input was measured."""
+        feeds = {"state": self._state, "curvature": self._road, "nominal": self._nominal}
+        return {
+            name: math.inf if feed.value is None else (now - feed.stamp) / SECOND
+            for name, feed in feeds.items()
+        }
+
+    def tick(
+        self,
+        now: int,
+        state: StateMessage | None = None,
+        road: RoadMessage | None = None,
+        nominal: Command | None = None,
+    ) -> Tick:
+        """Run one period, given the newest message of each input that came since the last."""
+        self._keep_time(now)
+        timeouts = self.config.timeouts
+        if state is not None:
+            self._state.take(state, now, timeouts.latency)
+        if road is not None:
+            self._road.take(road, now, timeouts.curvature)
+        if nominal is not None:
+            self._nominal.take(nominal, now, timeouts.nominal)
+        if state is not None or road is not None or self._view is None:
+            self._combine(now)
+
+        result, command, level, message = self._steer(now)
+        if command is None and self._steering:
+            self._controller.reset()
+        self._steering = command is not None
+        self.fallbacks += result.solver == "highs" != self.config.solver.backend
+        self._number += 1
+        taken = (self._state.taken, self._road.taken, self._nominal.taken)
+        return Tick(now, self._number - 1, result, command, level, message, taken)
+
+    def _keep_time(self, now: int) -> None:
+        if self._last is not None and not 0 <= now - self._last <= _LONGEST_GAP:
+            self.overruns += max(0, (now - self._due) // self._period)
+            self.reset()
+        self._due = now if self._last is None else min(self._due, now)
+        missed = (now - self._due) // self._period
+        for _ in range(missed):
+            self._controller._skip()
+        self.overruns += missed
+        self._last, self._due = now, self._due + (missed + 1) * self._period
+
+    def _steer(self, now: int) -> tuple[Result, Command | None, int, str]:
+        view, timeouts = self._view, self.config.timeouts
+        problem = self._state.problem or self._road.problem
+        if self._mismatch and (view is None or now - view.made > _HANDOVER):
+            problem = problem or self._mismatch
+        if view is None:
+            missing = "lane_state" if self._state.value is None else "curvature"
+            status, level = (Status.INVALID_INPUT, ERROR) if problem else (Status.WAITING, WARN)
+            return Result(0.0, False, status), None, level, problem or f"waiting for {missing}"
+
+        heard = view.made if self._mismatch else self._state.arrival
+        state_overdue = (now - heard - self._state.interval) / SECOND - timeouts.state
+        road_overdue = (now - self._road.stamp) / SECOND - timeouts.curvature
+        fault = None
+        if problem:
+            fault = Status.INVALID_INPUT
+        elif state_overdue > 0:
+            fault, problem = Status.STATE_LOST, self._state.note or "lane_state has stopped"
+        elif road_overdue > 0:
+            fault, problem = Status.CURVATURE_LOST, self._road.note or "curvature has stopped"
+        if fault and max(state_overdue, road_overdue) > timeouts.coast:
+            return Result(0.0, False, fault), None, ERROR, f"{problem}; no commands are sent"
+
+        nominal, speed, note = self._nominal_at(now)
+        if (
+            self._nominal.problem
+            and not fault
+            and now - self._nominal.refused_at <= timeouts.nominal * SECOND
+        ):
+            fault, problem = Status.INVALID_INPUT, self._nominal.problem
+        measured = view.state
+        state = VehicleState(
+            measured.speed,
+            measured.lateral_velocity,
+            measured.yaw_rate,
+            measured.steering,
+            (now - view.stamp) / SECOND,
+        )
+        result = self._controller._step_checked(state, view.lanes, None if state_overdue > 0 else nominal)
+        command = Command(now, result.steering, state.speed if speed is None else speed)
+        if fault:
+            return (
+                dataclasses.replace(result, safe=False, status=fault, reason=problem),
+                command,
+                ERROR,
+                problem,
+            )
+
+        level, message = _EXPLANATIONS.get(result.status, (OK, "keeping the lane"))
+        note = note or self._state.note or self._road.note
+        if level == OK and note:
+            level, message = WARN, note
+        return (
+            result,
+            command,
+            ERROR if result.status is Status.LANE_ENDING and not result.safe else level,
+            message,
+        )
+
+    def _nominal_at(self, now: int) -> tuple[float | None, float | None, str]:
+        """Return the steering to filter, the speed to pass on, and a warning."""
+        feed, config = self._nominal, self.config
+        speed = None if feed.value is None else feed.value.speed
+        if not config.filter_nominal:
+            return None, speed, ""
+        if feed.value is None or feed.problem or now - feed.stamp > config.timeouts.nominal * SECOND:
+            return None, speed, f"{feed.problem or 'no nominal command'}; steering by the built-in law"
+        return feed.value.steering, speed, ""
+
+    def _combine(self, now: int) -> None:
+        """Put the lanes relative to the car, as they were when the state was measured."""
+        state, lanes, message = self._state.value, self._road.value, self._state.message
+        if state is None or lanes is None:
+            return
+        ids = [lane.id for lane in lanes]
+        if message.lane_id not in ids and (len(ids) > 1 or (message.lane_id and ids[0])):
+            self._mismatch = (
+                f"lane_state is measured against lane '{message.lane_id}', but curvature has {ids}"
+            )
+            return
+        travelled = state.speed * (self._state.stamp - self._road.stamp) / SECOND
+        if travelled:
+            lanes = [lane.ahead(travelled) for lane in lanes]
+        reference = lanes[ids.index(message.lane_id) if len(ids) > 1 else 0]
+        offset = message.offset - reference.offset
+        heading = math.remainder(message.heading_error, math.tau) - reference.heading
+        lanes = [Corridor(lane.id, lane.offset + offset, lane.heading + heading, *lane[3:]) for lane in lanes]
+        self._view, self._mismatch = _View(state, lanes, self._state.stamp, now), ""
+
+    def _check_road(self, road: RoadMessage) -> list[Corridor]:
+        """Return the lanes as seen from the line that they share."""
+        if len(road.lanes) > MAX_LANES:
+            raise InputError(f"there are {len(road.lanes)} lanes, and there must be 1 to {MAX_LANES}")
+        lanes = []
+        for lane in road.lanes:
+            if len(lane.preview_distance) != len(lane.preview_curvature):
+                raise InputError(f"lane '{lane.id}': preview_distance and preview_curvature differ in length")
+            preview = list(zip(lane.preview_distance, lane.preview_curvature))
+            place = (-lane.center_offset, -lane.center_heading, lane.curvature)
+            lanes.append(Lane(lane.id, *place, preview, lane.width or None, lane.end_distance, lane.blocked))
+        return check_lanes(lanes, self.config)
+
+
+def _check_state(message: StateMessage) -> VehicleState:
+    within("offset", message.offset, 1e4)
+    within("heading_error", message.heading_error, 1e3)
+    return check_state(
+        VehicleState(message.speed, message.lateral_velocity, message.yaw_rate, message.steering)
+    )
+
+
+def _check_nominal(command: Command) -> Command:
+    speed = None if command.speed is None else within("speed", command.speed, MAX_SPEED)
+    return Command(command.stamp, within("steering_angle", command.steering, MAX_NOMINAL), speed)

@@ -1,0 +1,195 @@
+"""The messages as plain records, and their conversion. Stamps are nanoseconds.
+
+The readers take rclpy's and rosbags' objects alike. The writers give nested dictionaries of field
+values, which `nodes` and `bag` turn into their own objects.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+SECOND = 1_000_000_000
+Fields = dict[str, Any]
+
+
+class StateMessage(NamedTuple):
+    stamp: int
+    lane_id: str = ""
+    offset: float = 0.0
+    heading_error: float = 0.0
+    lateral_velocity: float = 0.0
+    yaw_rate: float = 0.0
+    speed: float = 0.0
+    steering: float | None = None
+
+
+class LaneGeometry(NamedTuple):
+    id: str = ""
+    center_offset: float = 0.0
+    center_heading: float = 0.0
+    curvature: float = 0.0
+    preview_distance: Sequence[float] = ()
+    preview_curvature: Sequence[float] = ()
+    width: float = 0.0
+    end_distance: float = math.inf
+    blocked: bool = False
+
+
+class RoadMessage(NamedTuple):
+    stamp: int
+    lanes: Sequence[LaneGeometry]
+
+
+class Command(NamedTuple):
+    stamp: int
+    steering: float
+    speed: float | None = None
+
+
+class Odometry(NamedTuple):
+    """A pose in `frame`, and velocities along the car's own axes."""
+
+    stamp: int
+    frame: str
+    x: float
+    y: float
+    yaw: float
+    speed: float
+    lateral_velocity: float
+    yaw_rate: float
+
+
+class Obstacle(NamedTuple):
+    x: float
+    y: float
+    heading: float
+    length: float
+    width: float
+
+
+class DriveType(NamedTuple):
+    """A value of the parameter drive_message."""
+
+    message: str
+    nominal_topic: str
+    output_topic: str
+
+
+DRIVE_TYPES = {
+    "ackermann": DriveType("ackermann_msgs/msg/AckermannDriveStamped", "nominal_drive", "drive"),
+    "twist": DriveType("geometry_msgs/msg/Twist", "nominal_cmd_vel", "cmd_vel"),
+    "twist_stamped": DriveType("geometry_msgs/msg/TwistStamped", "nominal_cmd_vel", "cmd_vel"),
+}
+
+
+def nanoseconds(time: Any) -> int:
+    return int(time.sec) * SECOND + int(time.nanosec)
+
+
+def read_state(message: Any) -> StateMessage:
+    return StateMessage(
+        nanoseconds(message.header.stamp),
+        message.lane_id,
+        message.offset,
+        message.heading_error,
+        message.lateral_velocity,
+        message.yaw_rate,
+        message.speed,
+        message.steering_angle if message.has_steering_angle else None,
+    )
+
+
+def read_road(message: Any) -> RoadMessage:
+    lanes = [
+        LaneGeometry(
+            lane.id,
+            lane.center_offset,
+            lane.center_heading,
+            lane.curvature,
+            lane.preview_distance.tolist(),
+            lane.preview_curvature.tolist(),
+            lane.width,
+            lane.end_distance if lane.has_end else math.inf,
+            bool(lane.blocked),
+        )
+        for lane in message.lanes
+    ]
+    return RoadMessage(nanoseconds(message.header.stamp), lanes)
+
+
+def read_command(message: Any, wheelbase: float) -> Command:
+    """Read a SteeringCommand, AckermannDriveStamped, Twist or TwistStamped."""
+    stamp = nanoseconds(message.header.stamp) if hasattr(message, "header") else 0
+    if hasattr(message, "steering_angle"):
+        return Command(stamp, message.steering_angle)
+    if hasattr(message, "drive"):
+        return Command(stamp, float(message.drive.steering_angle), float(message.drive.speed))
+    twist = getattr(message, "twist", message)
+    speed, turn = twist.linear.x, twist.angular.z
+    if not abs(turn) < 1e3:  # atan would pass infinity off as an angle
+        return Command(stamp, math.nan, speed)
+    return Command(stamp, math.atan(wheelbase * turn / speed) if abs(speed) > 1e-3 else 0.0, speed)
+
+
+def read_odometry(message: Any) -> Odometry:
+    """Read a nav_msgs/Odometry. An orientation that was never set gives a yaw of NaN."""
+    position, q, twist = message.pose.pose.position, message.pose.pose.orientation, message.twist.twist
+    sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
+    yaw = math.atan2(sine, cosine) if 1e-9 < math.hypot(sine, cosine) < 1e3 else math.nan
+    stamp, frame = nanoseconds(message.header.stamp), message.header.frame_id
+    return Odometry(
+        stamp, frame, position.x, position.y, yaw, twist.linear.x, twist.linear.y, twist.angular.z
+    )
+
+
+def read_path(message: Any) -> tuple[str, list[tuple[float, float]]]:
+    """Return the frame and the points of a nav_msgs/Path. Its orientations are not used."""
+    frame = message.header.frame_id or (message.poses[0].header.frame_id if message.poses else "")
+    return frame, [(entry.pose.position.x, entry.pose.position.y) for entry in message.poses]
+
+
+def read_obstacles(message: Any) -> tuple[str, list[Obstacle]]:
+    found = [
+        Obstacle(entry.x, entry.y, entry.heading, entry.length, entry.width) for entry in message.obstacles
+    ]
+    return message.header.frame_id, found
+
+
+def time_fields(stamp: int) -> Fields:
+    return {"sec": stamp // SECOND, "nanosec": stamp % SECOND}
+
+
+def header(stamp: int) -> Fields:
+    return {"header": {"stamp": time_fields(stamp)}}
+
+
+def state_fields(state: StateMessage) -> Fields:
+    fields = state._asdict()
+    steering = fields.pop("steering")
+    measured = {
+        "has_steering_angle": steering is not None,
+        "steering_angle": 0.0 if steering is None else steering,
+    }
+    return {**header(fields.pop("stamp")), **fields, **measured}
+
+
+def road_fields(road: RoadMessage) -> Fields:
+    lanes = []
+    for lane in road.lanes:
+        has_end = lane.end_distance != math.inf
+        lanes.append(
+            {**lane._asdict(), "has_end": has_end, "end_distance": lane.end_distance if has_end else 0.0}
+        )
+    return {**header(road.stamp), "lanes": lanes}
+
+
+def command_fields(command: Command) -> Fields:
+    return {**header(command.stamp), "steering_angle": command.steering}
+
+
+def drive_fields(kind: str, stamp: int, steering: float, speed: float, wheelbase: float) -> Fields:
+    """The command as the message that DRIVE_TYPES gives for `kind`."""
+    if kind == "ackermann":
+        return {**header(stamp), "drive": {"steering_angle": steering, "speed": speed}}
+    twist = {"linear": {"x": speed}, "angular": {"z": speed * math.tan(steering) / wheelbase}}
+    return twist if kind == "twist" else {**header(stamp), "twist": twist}
