@@ -1,0 +1,1 @@
+"""Centre lines, projection onto them, road files, and lanes round obstacles."""

@@ -1,0 +1,171 @@
+"""From a list of points, sparse, noisy or repeated as they may be, to a CenterLine."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import uniform_filter1d
+from scipy.sparse.linalg import spsolve
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.road.centerline import CenterLine
+
+_FEWEST_TO_SMOOTH = 12
+_LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
+_MOST_SAMPLES = 1_000_000
+
+
+def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: float = 0.0) -> CenterLine:
+    """Fit a smooth line. `room` is the width right and left of each point; `noise` 0 means estimate it."""
+    table = np.asarray(points, dtype=float).reshape(-1, 2)
+    if not (np.abs(table) < 1e9).all():
+        raise InputError("the path has a point that is not a finite number")
+    if room is not None:
+        table = np.column_stack([table, np.asarray(room, dtype=float)])
+    table = _without_repeats(table)
+    if len(table) < 2:
+        raise InputError("the path needs at least two different points")
+    origin = table[0, :2].copy()  # map coordinates can be millions of metres
+    table[:, :2] -= origin
+
+    scatter = noise or _scatter(table[:, :2])
+    # Points closer together than their scatter show no direction, so neighbours are averaged.
+    while len(table) >= 2 * _FEWEST_TO_SMOOTH and np.median(_chords(table)) < 15 * scatter:
+        table = _without_repeats(_halved(table))
+        scatter = scatter / np.sqrt(2) if noise else _scatter(table[:, :2])
+    table, closed = _close(table)
+    _refuse_reversal(table)
+    if len(table) >= _FEWEST_TO_SMOOTH and scatter > 1e-5:
+        table[:, :2] = _smooth(table[:, :2], scatter, closed)
+    return _sample(table, closed, origin)
+
+
+def _chords(table: Array) -> Array:
+    return np.hypot(*np.diff(table[:, :2], axis=0).T)
+
+
+def _turns(table: Array) -> Array:
+    steps = np.diff(table[:, :2], axis=0)
+    return np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0])))
+
+
+def _without_repeats(table: Array) -> Array:
+    """Drop each point that lies almost on the one kept before it, as where a car stood still."""
+    chords = np.sort(_chords(table))
+    if not len(chords) or not chords[-1]:
+        return table[:1].copy()
+    moving = chords[chords > 1e-9]
+    typical = moving[np.searchsorted(np.cumsum(moving), moving.sum() / 2)]
+    near = 0.1 * min(typical, 1.0, 4 * np.median(moving) + 0.1)
+    if chords[0] > near:
+        return table.copy()
+    kept, rows = [0], table[:, :2].tolist()
+    for index, (x, y) in enumerate(rows):
+        if (x - rows[kept[-1]][0]) ** 2 + (y - rows[kept[-1]][1]) ** 2 > near * near:
+            kept.append(index)
+    return table[kept]
+
+
+def _halved(table: Array) -> Array:
+    return (table[:-1:2] + table[1::2]) / 2
+
+
+def _scatter(points: Array) -> float:
+    """Estimate the noise from the second difference of curvature, which is zero on circles and clothoids."""
+    if len(points) < _FEWEST_TO_SMOOTH:
+        return 0.0
+    chords = _chords(points)
+    spans = (chords[:-1] + chords[1:]) / 2
+    curvature = 2 * np.sin(_turns(points) / 2) / spans
+    before, after = chords[1:-2], chords[2:-1]
+    between = (curvature[:-2] * after + curvature[2:] * before) / (before + after)
+    roughness = np.abs(2 * (curvature[1:-1] - between)) * before * after / np.sqrt(70)
+    # The median misses the corners of a polyline that was filled in with straight steps.
+    return float(min(_LARGEST_NOISE, max(np.median(roughness) / 0.6745, np.quantile(roughness, 0.9) / 2.5)))
+
+
+def _close(table: Array) -> tuple[Array, bool]:
+    """A line is closed if its end leads on to its start. Points that overlap the start are dropped."""
+    chords = _chords(table)
+    if len(table) < 6:
+        return table, False
+    reach = 1.5 * max(np.quantile(chords, 0.9), chords[0], chords[-1])
+    forward = table[1, :2] - table[0, :2]
+    if np.hypot(*(table[-1, :2] - table[0, :2])) > reach or chords.sum() < 3 * reach:
+        return table, False
+    end = len(table)
+    while (
+        end > len(table) - 3 and (table[end - 1, :2] - table[0, :2]) @ forward > -0.1 * chords[0] * chords[-1]
+    ):
+        end -= 1
+    for stop in (end, len(table) - int(np.hypot(*(table[-1, :2] - table[0, :2])) < 0.1 * chords[-1])):
+        if np.abs(_turns(np.vstack([table[stop - 2 : stop], table[:2]]))).max() < 1.65:
+            return table[:stop], True
+    return table, False
+
+
+def _refuse_reversal(table: Array) -> None:
+    turns = np.abs(_turns(table))
+    if len(turns) and turns.max() > 2.4:
+        along = _chords(table)[: turns.argmax() + 1].sum()
+        raise InputError(
+            f"the path turns back on itself {along:.1f} m from its start; are its points in order?"
+        )
+
+
+def _smooth(points: Array, scatter: float, closed: bool) -> Array:
+    """Penalise the fourth difference as much as the data allow in every stretch (a Whittaker smoother)."""
+    pad = min(len(points), 200) if closed else 0
+    padded = np.vstack([points[len(points) - pad :], points, points[:pad]])
+    chords = _chords(padded)
+    steps = np.gradient(padded, axis=0)
+    normals = steps[:, ::-1] * (-1, 1) / np.hypot(*steps.T)[:, None]
+    along = np.append(0, np.cumsum(chords)) / np.median(chords)
+    identity = sparse.identity(len(padded), format="csr")
+    difference = identity
+    for order in (1, 2, 3, 4):
+        difference = sparse.diags(order / (along[order:] - along[:-order])) @ (
+            difference[1:] - difference[:-1]
+        )
+    penalty = (difference.T @ difference).tocsc()
+    bending = difference.T @ (difference @ padded)
+
+    best, inside = padded, slice(pad, pad + len(points))
+    for weight in 10.0 ** np.arange(-1, 11):
+        change = -spsolve((identity + weight * penalty).tocsc(), weight * bending, permc_spec="NATURAL")
+        sideways = np.sum(change * normals, axis=1)
+        # Noise leaves residuals that average out; a cut corner leaves them all on one side.
+        worst = np.abs(uniform_filter1d(sideways, 9)[inside]).max()
+        allowed = scatter / 3 * (1.0 + np.sqrt(2 * np.log(len(points) / 4)))
+        if worst > allowed or np.abs(sideways[inside]).max() > 6 * scatter:
+            break
+        best = padded + change
+    return best[inside]
+
+
+def _sample(table: Array, closed: bool, origin: Array) -> CenterLine:
+    table = np.vstack([table, table[:1]]) if closed else table
+    chords = _chords(table)
+    # A quintic follows sparse curves best, but swings wide where the spacing is uneven.
+    degree = 5 if len(table) > 6 and chords.max() < 3 * chords.min() else min(3, len(table) - 1)
+    turns = np.pad(_turns(table), 1, mode="edge") if len(table) > 2 else np.zeros(2)
+    gentler = np.minimum(np.abs(turns[:-1]), np.abs(turns[1:]))
+    knots = np.append(0, np.cumsum(chords * (1 + gentler**2 / 24)))  # an arc is longer than its chord
+    spline = make_interp_spline(knots, table[:, :2], k=degree, bc_type="periodic" if closed else None)
+
+    count = int(min(_MOST_SAMPLES, max(knots[-1] / min(0.25, np.median(chords) / 2), 16)))
+    fine = np.linspace(0, knots[-1], 2 * count + 1)
+    lengths = cumulative_trapezoid(np.hypot(*spline(fine, 1).T), fine, initial=0)
+    at = np.interp(np.linspace(0, lengths[-1], count + 1), lengths, fine)[: count if closed else None]
+    (dx, dy), (ddx, ddy) = spline(at, 1).T, spline(at, 2).T
+    room = (
+        np.column_stack([np.interp(at, knots, side) for side in table[:, 2:].T])
+        if table.shape[1] > 2
+        else None
+    )
+    curvature = (dx * ddy - dy * ddx) / np.hypot(dx, dy) ** 3
+    return CenterLine(
+        float(lengths[-1] / count), spline(at) + origin, np.arctan2(dy, dx), curvature, closed, room
+    )

@@ -1,0 +1,93 @@
+"""Lanes described by their offset from a centre line, and the messages that they give."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.messages import LaneGeometry
+from dtcbf_ros.road.centerline import CenterLine
+
+PREVIEW_TIME = 5.0  # s
+_PREVIEW_POINTS = 40  # to within a factor of the square root of two
+
+
+class Shift(Protocol):
+    """One term of a route's offset."""
+
+    def at(self, along: Array) -> Array:
+        """Rows: the offset, its first and second derivative, and how much narrower each side is."""
+
+
+class Move(NamedTuple):
+    """A smooth change of offset by `shift`: a quintic, so that curvature starts and ends at zero."""
+
+    start: float
+    length: float
+    shift: float
+    narrowing: float = 0.0
+
+    def at(self, along: Array) -> Array:
+        t = np.clip((along - self.start) / self.length, 0.0, 1.0)
+        rise, bell = t**3 * (10 + t * (6 * t - 15)), t * (1 - t)
+        slope, bend = 30 * bell * bell / self.length, 60 * bell * (1 - 2 * t) / self.length**2
+        return np.array([self.shift * rise, self.shift * slope, self.shift * bend, self.narrowing * rise])
+
+
+class Fork(NamedTuple):
+    """The paper's split: a step to a constant curvature, which here ends after `length`."""
+
+    start: float
+    length: float
+    curvature: float
+
+    def at(self, along: Array) -> Array:
+        past = np.maximum(along - self.start, 0.0)
+        curved = np.minimum(past, self.length)
+        inside = (along >= self.start) & (past < self.length)
+        return self.curvature * np.array([curved * (past - curved / 2), curved, inside, 0 * past])
+
+
+@dataclass(frozen=True)
+class Route:
+    """A lane beside or on the centre line. It is `blocked` at `end`, if that is finite."""
+
+    id: str = "center"
+    shifts: tuple[Shift, ...] = ()
+    end: float = math.inf
+
+    def at(self, along: Array) -> Array:
+        return sum((shift.at(along) for shift in self.shifts), np.zeros((4, len(along))))
+
+
+def preview_stations(along: float, speed: float, config: Config) -> Array:
+    """Distances along the line: the car's, then points that stay fixed to the road as the car moves."""
+    reach = max(PREVIEW_TIME * abs(speed), 5 * config.vehicle.wheelbase)
+    spacing = 2.0 ** round(math.log2(reach / _PREVIEW_POINTS))
+    first = math.floor(along / spacing)
+    stations = np.arange(first, first + reach / spacing + 1) * spacing
+    stations[0] = along
+    return stations
+
+
+def lane_geometry(line: CenterLine, route: Route, stations: Array, config: Config) -> LaneGeometry:
+    """Describe a route from `stations[0]` on, relative to the centre line."""
+    curvature, distance = line.curvatures(stations), stations - stations[0]
+    offset = heading = width = 0.0
+    if route.shifts:
+        offsets, slope, bend, narrowing = route.at(stations)
+        forward = np.maximum(0.05, 1 - curvature * offsets)
+        stretch = np.hypot(forward, slope)
+        curvature = (curvature + (bend * forward + curvature * slope * slope) / stretch**2) / stretch
+        distance = np.append(0.0, np.cumsum(np.diff(stations) * stretch[1:]))
+        offset, heading = offsets.item(0), math.atan2(slope[0], forward[0])
+        if narrowing[0] > 1e-9:
+            width = config.vehicle.width + 2 * (config.limits.max_offset - narrowing.item(0))
+    here, *ahead = curvature.tolist()
+    end = route.end - stations.item(0)
+    return LaneGeometry(
+        route.id, offset, heading, here, distance[1:].tolist(), ahead, width, end, end < math.inf
+    )

@@ -1,0 +1,1 @@
+"""Plants, scenarios, the closed loop and its metrics."""

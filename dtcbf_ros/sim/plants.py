@@ -1,0 +1,187 @@
+"""The cars that the simulator drives: the paper's own model, and CommonRoad's behind an actuator."""
+
+import copy
+import importlib
+import math
+from collections import deque
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.bicycle import coefficients
+from dtcbf_ros.road.centerline import CenterLine, Place
+from dtcbf_ros.sim.scenario import CARS, Plant
+
+GRAVITY = 9.81
+_MODULES = {"single_track": "st", "drift": "std", "multi_body": "mb"}
+
+
+class Body(NamedTuple):
+    """The true motion of the centre of mass, along the car's own axes."""
+
+    speed: float
+    lateral_velocity: float
+    yaw_rate: float
+    steering: float
+
+
+class Actuator:
+    """A dead time, then a first-order lag whose rate and angle are limited."""
+
+    def __init__(self, plant: Plant, config: Config, angle: float) -> None:
+        nominal = config.actuator
+        delay = nominal.delay if plant.delay is None else plant.delay
+        self._lag = nominal.time_constant if plant.time_constant is None else plant.time_constant
+        self._max_rate = nominal.max_rate if plant.max_rate is None else plant.max_rate
+        self._max_angle = nominal.max_angle
+        ticks, self._fraction = divmod(delay / config.period + 1e-9, 1.0)
+        self._commands = deque([angle] * (int(ticks) + 2), maxlen=int(ticks) + 2)
+        self.angle = angle
+
+    def command(self, steering: float) -> None:
+        """Start a period with this command."""
+        self._commands.append(max(-self._max_angle, min(self._max_angle, steering)))
+
+    def move(self, phase: float, interval: float) -> float:
+        """Advance by `interval` seconds around the share `phase` of the period, and return the angle."""
+        gap = self._commands[phase >= self._fraction] - self.angle
+        wanted = -gap * math.expm1(-interval / self._lag) if self._lag else gap
+        self.angle += max(-self._max_rate * interval, min(self._max_rate * interval, wanted))
+        return self.angle
+
+
+class PaperCar:
+    """The paper's forward-Euler model, in the centre line's coordinates."""
+
+    def __init__(
+        self, plant: Plant, config: Config, line: CenterLine, offset: float, heading: float, speed: float
+    ) -> None:
+        self._plant, self._config, self._line = plant, config, line
+        self._actuator = Actuator(plant, config, 0.0)
+        self._along, self._offset, self._heading = 0.0, offset, heading
+        self.body = Body(speed, 0.0, 0.0, 0.0)
+
+    def locate(self) -> tuple[Place, float]:
+        """Return the place on the line and the heading error."""
+        curvature = self._line.curvatures(np.array([self._along])).item(0)
+        return Place(self._along, self._offset, 0.0, curvature), self._heading
+
+    def advance(self, steering: float, acceleration: float) -> float:
+        """Run one period, and return the total lateral acceleration in it."""
+        period, vehicle, (speed, nu, r, _) = self._config.period, self._config.vehicle, self.body
+        self._actuator.command(steering)
+        tyre = self._actuator.move(0.5, period)
+        angle = tyre + self._plant.steering_offset
+        self._offset += period * (nu + speed * self._heading)
+        self._heading += period * (r - speed * self.locate()[0].curvature)
+        self._along += period * speed
+        a11, a12, a21, a22, b1, b2 = coefficients(vehicle, max(speed, 1e-3))
+        if -period * min(a11, a22) < 1.8:
+            nu_next = nu + period * (a11 * nu + a12 * r + b1 * angle + self._plant.side_acceleration)
+            r_next = r + period * (a21 * nu + a22 * r + b2 * angle)
+        else:  # forward Euler would diverge, and the tyres hardly slip
+            r_next = speed * angle / vehicle.wheelbase
+            nu_next = vehicle.cg_to_rear * r_next
+        self.body = Body(max(0.0, speed + period * acceleration), nu_next, r_next, tyre)
+        return (nu_next - nu) / period + speed * r
+
+
+class CommonRoadCar:
+    """The single-track, drift or multi-body model of commonroad-vehicle-models, in the plane."""
+
+    def __init__(
+        self, plant: Plant, config: Config, line: CenterLine, offset: float, heading: float, speed: float
+    ) -> None:
+        self._plant, self._period, self._line = plant, config.period, line
+        suffix = _MODULES.get(plant.model, "st")
+        self._dynamics = getattr(
+            importlib.import_module(f"vehiclemodels.vehicle_dynamics_{suffix}"), f"vehicle_dynamics_{suffix}"
+        )
+        self._multi_body = suffix == "mb"
+        self.parameters = p = car_parameters(plant, config)
+
+        # A road may start in a curve, so the car starts in the steady turn.
+        curvature, cornering = line.curvature.item(0), -p.tire.p_ky1 * GRAVITY
+        slip = curvature * (p.b - speed * speed / cornering)
+        angle = math.atan(curvature * (p.a + p.b))
+        self._actuator = Actuator(plant, config, angle - plant.steering_offset)
+        (x, y), direction = (part[0].tolist() for part in line.positions(np.zeros(1), offset))
+        self.state = [x, y, angle, speed, direction + heading - slip, speed * curvature, slip]
+        if suffix != "st":
+            self.state = getattr(importlib.import_module(f"vehiclemodels.init_{suffix}"), f"init_{suffix}")(
+                self.state, p
+            )
+        self._along = 0.0
+
+        # The fastest mode is this over the speed: wheel spin if there are wheels, or else tyre slip.
+        self._stiffness = cornering * max(1.0, p.m * p.a * p.b / p.I_z)
+        if suffix != "st":
+            load = p.m * GRAVITY * max(p.a, p.b) / (p.a + p.b) * (0.65 if self._multi_body else 1.1)
+            self._stiffness = p.R_w**2 * p.tire.p_kx1 * load / p.I_y_w
+
+    @property
+    def body(self) -> Body:
+        state = self.state
+        if self._multi_body:
+            return Body(state[3], state[10], state[5], self._actuator.angle)
+        return Body(
+            state[3] * math.cos(state[6]), state[3] * math.sin(state[6]), state[5], self._actuator.angle
+        )
+
+    def locate(self) -> tuple[Place, float]:
+        """Return the place on the line and the heading error."""
+        place = self._line.follow(self.state[0], self.state[1], self._along)
+        self._along = place.along
+        return place, math.remainder(self.state[4] - place.heading, math.tau)
+
+    def advance(self, steering: float, acceleration: float) -> float:
+        """Run one period, and return the mean total lateral acceleration in it."""
+        before, state, plant = self.body, self.state, self._plant
+        longest = min(0.001 if self._multi_body else 0.002, 1.5 * max(abs(state[3]), 0.1) / self._stiffness)
+        count = math.ceil(self._period / longest - 1e-9)
+        interval = self._period / count
+        self._actuator.command(steering)
+        for index in range(count):
+            angle = self._actuator.move((index + 0.5) / count, interval) + plant.steering_offset
+            inputs = [(angle - state[2]) / interval, max(acceleration, -state[3] / interval)]
+            state = [
+                value + interval * rate
+                for value, rate in zip(state, self._dynamics(state, inputs, self.parameters))
+            ]
+            if self._multi_body:
+                for part in (10, 15, 20):  # sprung mass, front axle, rear axle
+                    state[part] += interval * plant.side_acceleration
+            elif state[3] > 0.2:
+                state[6] += interval * plant.side_acceleration / state[3]
+        self.state = state
+        after = self.body
+        turning = (before.speed * before.yaw_rate + after.speed * after.yaw_rate) / 2
+        return (after.lateral_velocity - before.lateral_velocity) / self._period + turning
+
+
+@lru_cache
+def commonroad_parameters(car: str) -> Any:
+    """The published parameters of one of CARS."""
+    from vehiclemodels.vehicle_parameters import setup_vehicle_parameters
+
+    return setup_vehicle_parameters(CARS.index(car) + 1)
+
+
+def car_parameters(plant: Plant, config: Config) -> Any:
+    """CommonRoad's parameters for a plant. A car built from `config` is neutral-steer, as all of theirs are."""
+    p = copy.deepcopy(commonroad_parameters("bmw_320i" if plant.car == "config" else plant.car))
+    if plant.car == "config":
+        vehicle = config.vehicle
+        size, weight = vehicle.wheelbase / (p.a + p.b), vehicle.mass / p.m
+        p.h_s, p.R_w, p.I_y_w = p.h_s * size, p.R_w * size, p.I_y_w * weight * size**2
+        p.m, p.I_z, p.a, p.b = vehicle.mass, vehicle.yaw_inertia, vehicle.cg_to_front, vehicle.cg_to_rear
+        p.l, p.w = vehicle.length, vehicle.width
+        p.tire.p_ky1 = -(vehicle.stiffness_front + vehicle.stiffness_rear) / (vehicle.mass * GRAVITY)
+        p.longitudinal.v_max = 100.0
+    p.tire.p_dy1 *= plant.grip
+    p.tire.p_dx1 *= plant.grip
+    # Our actuator has applied its own limits already.
+    p.steering.v_min, p.steering.v_max, p.steering.min, p.steering.max = -1e9, 1e9, -1.55, 1.55
+    return p

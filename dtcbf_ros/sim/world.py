@@ -1,0 +1,208 @@
+"""Road, car, sensors and driver: everything outside the controller."""
+
+import math
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Noise
+from dtcbf_ros.messages import Command, LaneGeometry, Obstacle, RoadMessage, StateMessage
+from dtcbf_ros.road.adapter import describe, nearest_lane
+from dtcbf_ros.road.bypass import BypassPlanner
+from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.footprint import separation
+from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.routes import Fork, Route
+from dtcbf_ros.settings import updated
+from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
+from dtcbf_ros.sim.metrics import Truth
+from dtcbf_ros.sim.plants import CommonRoadCar, PaperCar
+from dtcbf_ros.sim.scenario import Scenario
+
+_NOISE = Noise()
+
+
+def controller_config(config: Config, scenario: Scenario) -> Config:
+    """A scenario that has a driver needs the controller to listen to it."""
+    return config if scenario.driver.kind == "none" else updated(config, {"filter_nominal": True})
+
+
+class World:
+    """Call `observe`, then `advance`, once per period until `finished`."""
+
+    def __init__(self, scenario: Scenario, config: Config) -> None:
+        if scenario.road.width:
+            config = updated(config, {"adapter.road_width": scenario.road.width})
+        self.scenario, self.config = scenario, config
+        default_speed = 20.0 * min(1.0, math.sqrt(config.vehicle.wheelbase / 2.0))
+        self._cruise = default_speed if scenario.speed is None else scenario.speed
+        self.duration = scenario.duration or (math.inf if scenario.road.file else 20.0)
+        self._speeds = None
+        if scenario.road.file:
+            self.line = load_road(scenario.road.file, config.adapter.path_noise)
+            self._speeds = speed_limits(self.line, self._cruise, scenario.road.curve_acceleration, config)
+        else:
+            self.line = self._built_line()
+        lap = scenario.road.file and not (scenario.duration and self.line.closed)
+        self.goal = self.line.length if lap else math.inf
+
+        model = scenario.plant.model
+        self.model = ("paper" if config.method == "paper" else "single_track") if model == "auto" else model
+        start = scenario.start
+        speed = self._target_speed(0.0) if start.speed is None else start.speed
+        kind = PaperCar if self.model == "paper" else CommonRoadCar
+        self.car = kind(scenario.plant, config, self.line, start.offset, start.heading, speed)
+        self.obstacles = [
+            self._body_at(o.distance, o.offset, 0.0, o.length, o.width) for o in scenario.obstacles
+        ]
+        self._planner = BypassPlanner(self.line, config)
+        self._driver = NominalDriver(scenario.driver, config, scenario.seed)
+        self._random = random.Random(f"noise {scenario.seed}")
+        self.steps = self._resting = 0
+        self._look()
+
+    @property
+    def time(self) -> float:
+        return self.steps * self.config.period
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        return max(0.0, min(1.0, max(self.time / self.duration, self.place.along / self.goal)))
+
+    @property
+    def finished(self) -> bool:
+        """At the end of the time or the road; or the car has stopped for good, or left the road far behind."""
+        stuck = self.duration == math.inf and self._resting * self.config.period > 5
+        lost = not (abs(self.place.offset - self._nearest.center_offset) < 25 and abs(self._heading) < 2)
+        return self.time >= self.duration - 1e-9 or self.place.along >= self.goal or stuck or lost
+
+    def observe(self, stamp: int) -> tuple[StateMessage, RoadMessage, Command | None]:
+        """What the sensors and the driver send now."""
+        plant, (speed, nu, r, steering), lanes = self.scenario.plant, self.car.body, self._lanes
+        lane_id, offset, heading = nearest_lane(lanes, self.place.offset, self._heading)
+        nominal = None
+        if self.scenario.driver.kind != "none":
+            lane, actuator = self._nearest, self.config.actuator
+            ahead = speed * (actuator.delay + actuator.time_constant + 0.1)
+            curvature = float(
+                np.interp(ahead, [0.0, *lane.preview_distance], [lane.curvature, *lane.preview_curvature])
+            )
+            across = speed * math.sin(heading) + nu * math.cos(heading)
+            nominal = Command(stamp, self._driver.steer(self.time, offset, across, speed, curvature))
+        if plant.noise:
+            gauss = self._random.gauss
+            offset = gauss(offset, plant.noise * _NOISE.offset)
+            heading = gauss(heading, plant.noise * _NOISE.heading)
+            nu = gauss(nu, plant.noise * _NOISE.lateral_velocity)
+            r = gauss(r, plant.noise * _NOISE.yaw_rate)
+            steering = gauss(steering, plant.noise * _NOISE.steering)
+        if not self.scenario.road.preview:
+            lanes = [lane._replace(preview_distance=(), preview_curvature=()) for lane in lanes]
+        state = StateMessage(
+            stamp, lane_id, offset, heading, nu, r, speed, steering if plant.measures_steering else None
+        )
+        return state, RoadMessage(stamp, lanes), nominal
+
+    def advance(self, steering: float, followed: str = "") -> Truth:
+        """Run one period with this command, and return the truth at its start."""
+        place, lane, speed = self.place, self._nearest, self.car.body.speed
+        time, heading = self.time, self._heading
+        margin = max(self._limit(entry) - abs(place.offset - entry.center_offset) for entry in self._lanes)
+        chosen = next((entry for entry in self._lanes if entry.id == followed), lane)
+        clearance = self._clearance()
+
+        if lane.blocked:
+            wanted = -self.config.limits.max_deceleration
+        else:
+            wanted = (self._target_speed(place.along + 0.25 * speed) - speed) / 0.25
+        acceleration = self.car.advance(
+            steering, max(-self.config.limits.max_deceleration, min(LONGITUDINAL, wanted))
+        )
+        if self.config.method == "paper":  # the paper limits the acceleration relative to the lane
+            acceleration -= speed * speed * chosen.curvature
+        self.steps += 1
+        self._resting = self._resting + 1 if speed < 0.05 else 0
+        self._look()
+        offset = place.offset - lane.center_offset
+        return Truth(time, place.along, place.offset, heading, speed, offset, margin, acceleration, clearance)
+
+    def _look(self) -> None:
+        self.place, self._heading = self.car.locate()
+        along, speed = self.place.along, self.car.body.speed
+        self.routes = self._routes(along, speed)
+        self._lanes = describe(self.line, self.routes, along, speed, self.config)
+        if self.model == "paper":
+            self._lanes = [
+                self._linearised(lane, route, speed) for lane, route in zip(self._lanes, self.routes)
+            ]
+        self._nearest = min(self._lanes, key=lambda lane: abs(self.place.offset - lane.center_offset))
+
+    def _routes(self, along: float, speed: float) -> Sequence[Route]:
+        scenario, split = self.scenario, self.scenario.split
+        if not split.curvatures:
+            seen = [
+                body
+                for body, o in zip(self.obstacles, scenario.obstacles)
+                if o.distance - along <= o.seen_from
+            ]
+            return self._planner.routes(along, self.place.offset, speed, seen)
+        if along < split.distance - split.seen_from - 1e-6:
+            return [Route()]
+        names = [f"lane{index + 1}" for index in range(len(split.curvatures))]
+        if len(names) == 2:
+            names = ["left", "right"] if split.curvatures[0] > split.curvatures[1] else ["right", "left"]
+        return [
+            Route(name, (Fork(split.distance, split.length, bend),))
+            for name, bend in zip(names, split.curvatures)
+        ]
+
+    def _linearised(self, lane: LaneGeometry, route: Route, speed: float) -> LaneGeometry:
+        """Describe a route by differences over one step, so that the paper's model holds exactly in it."""
+        step = speed * self.config.period
+        if not route.shifts or step < 1e-3:
+            return lane
+        here, next_, after = route.at(self.place.along + step * np.arange(3))[0].tolist()
+        bend = (after - 2 * next_ + here) / step**2
+        return lane._replace(center_heading=(next_ - here) / step, curvature=self.place.curvature + bend)
+
+    def _limit(self, lane: LaneGeometry) -> float:
+        return (lane.width - self.config.vehicle.width) / 2 if lane.width else self.config.limits.max_offset
+
+    def _clearance(self) -> float:
+        if not self.obstacles:
+            return math.inf
+        vehicle, place = self.config.vehicle, self.place
+        car = self._body_at(place.along, place.offset, self._heading, vehicle.length, vehicle.width)
+        gaps = []
+        for body in self.obstacles:
+            least = math.dist(car[:2], body[:2]) - (math.hypot(*car[3:]) + math.hypot(*body[3:])) / 2
+            gaps.append(least if least > vehicle.length else separation(car, body))
+        return min(gaps)
+
+    def _body_at(self, along: float, offset: float, heading: float, length: float, width: float) -> Obstacle:
+        points, headings = self.line.positions(np.array([along]), offset)
+        return Obstacle(points.item(0), points.item(1), headings.item(0) + heading, length, width)
+
+    def _target_speed(self, along: float) -> float:
+        speed = (
+            self._cruise
+            if self._speeds is None
+            else self._speeds[self.line.indices(np.array([along]))].item(0)
+        )
+        if self.scenario.stop_at is not None:
+            speed = min(speed, math.sqrt(2 * LONGITUDINAL * max(0.0, self.scenario.stop_at - along)))
+        return speed
+
+    def _built_line(self) -> CenterLine:
+        distances, curvatures = [0.0], [0.0]
+        for index, segment in enumerate(self.scenario.road.segments):
+            if not index and not segment.transition:
+                curvatures = [segment.curvature]
+            distances += [distances[-1] + segment.transition, distances[-1] + segment.length]
+            curvatures += [segment.curvature] * 2
+        fastest = max(self._cruise, self.scenario.start.speed or 0.0)
+        end = max(distances[-1], 1.1 * fastest * (self.duration + 12)) + 60
+        return CenterLine.from_curvature([*distances, end], [*curvatures, curvatures[-1]])
