@@ -1,12 +1,15 @@
 """The linear bicycle model (Eq. 20 of the paper) and what follows from it in a steady turn."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
+
+Speed = TypeVar("Speed", float, Array)
 
 
 def coefficients(vehicle: Vehicle, speed: float) -> tuple[float, float, float, float, float, float]:
@@ -35,6 +38,12 @@ def understeer(vehicle: Vehicle) -> float:
     """Steering, beyond the geometric angle, per unit of lateral acceleration (rad s^2/m)."""
     difference = vehicle.cg_to_rear / vehicle.stiffness_front - vehicle.cg_to_front / vehicle.stiffness_rear
     return vehicle.mass * difference / vehicle.wheelbase
+
+
+def slip_share(vehicle: Vehicle, speed: Speed) -> Speed:
+    """From 0 at a crawl, where geometry decides how the car turns, towards 1, where tyre slip does."""
+    grip = vehicle.wheelbase * (vehicle.stiffness_front + vehicle.stiffness_rear) / vehicle.mass
+    return speed * speed / (speed * speed + grip)
 
 
 def steering_per_curvature(vehicle: Vehicle, speed: float) -> float:

@@ -192,11 +192,15 @@ class Controller:
         return max(0.0, abs(lane.offset) - lane.limit * (1.1 if lane.id == self._lane else 1.0))
 
     def _present_steering(self, state: VehicleState) -> float:
-        if state.steering is not None:
-            return state.steering
+        """The tyre angle, from its sensor or from the turn that the car is in."""
         if abs(state.speed) < 0.5:
-            return 0.0
-        return state.yaw_rate / state.speed * steering_per_curvature(self._config.vehicle, state.speed)
+            return state.steering or 0.0
+        implied = state.yaw_rate / state.speed * steering_per_curvature(self._config.vehicle, state.speed)
+        if state.steering is None:
+            return implied
+        # At speed, the noise of one sample of the sensor is a swerve; the yaw rate tells far more.
+        gap = state.steering - implied
+        return implied + 0.3 * gap if abs(gap) < 3 * self._config.noise.steering else state.steering
 
     def _within_angle(self, steering: float) -> float:
         limit = self._config.actuator.max_angle

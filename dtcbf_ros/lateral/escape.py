@@ -16,7 +16,7 @@ from dtcbf_ros.cbf.formula import Array
 HORIZONS = (2.5, 5.0, 10.0, 20.0, 40.0)  # s; a slow car has little authority and needs longer
 _TIMES = 28
 _SAMPLES = 48
-_SUMMARY = 5  # rows before the rollout: see `Horizon.road`
+_SUMMARY = 6  # rows before the rollout: see `Horizon.road`
 
 
 class Horizon:
@@ -35,12 +35,14 @@ class Horizon:
 
         lead = self._integral(delay + times, 2) + lag * self._integral(delay + times, 1)
         window = length / 10
-        near = self._integral(delay + lag + response + window * np.array([-1.0, 0.0, 1.0]), 2)
+        around = delay + lag + response + window * np.array([-1.0, 0.0, 1.0])
+        near = self._integral(around, 2)
         summary = [
             self._integral(np.array([delay]), 2)[0],
             lead[0],
             self._integral(np.array([delay + lag]), 1)[0],
             np.array([1.0, -2.0, 1.0]) @ near / window**2,
+            np.array([1.0, -2.0, 1.0]) @ self._integral(around, 1) / window**2,
             lead[-1],
         ]
         # The last four inputs are the lead's offset and velocity, the limit, and the bulge's acceleration.
@@ -97,7 +99,7 @@ class Escape:
         """Lay a lane of curvature `scale * kappa + bias` beside the car; `state` is (offset, velocity, limit).
 
         Returns how far the lane has moved sideways when the command arrives; the same for its lead;
-        the lead's velocity; its smoothed acceleration; and where it is at the horizon.
+        the lead's velocity; its smoothed acceleration and jerk; and where it is at the horizon.
         """
         np.multiply(
             np.interp(self._distances, distances, curvatures), scale * self._speed_squared, self._samples

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.bicycle import slip_share, steering_per_curvature
 
 
 class Authority(NamedTuple):
@@ -24,9 +24,10 @@ def authority(config: Config, speed: float) -> Authority:
     prompt = min(steady, 0.5 * vehicle.stiffness_front / vehicle.mass)
     jerk = config.barrier.authority * min(limits.max_jerk, prompt * actuator.max_rate)
     scale = limits.max_offset
-    return Authority(
-        acceleration, jerk, min(1.4 * (jerk / scale) ** (1 / 3), 1.3 * math.sqrt(acceleration / scale))
-    )
+    # A faster pole would make the loop weave if the delay is a fifth off.
+    robust = 1 / (0.2 + 2.5 * slip_share(vehicle, speed) * actuator.delay)
+    pole = min(robust, 1.4 * (jerk / scale) ** (1 / 3), 1.3 * math.sqrt(acceleration / scale))
+    return Authority(acceleration, jerk, pole)
 
 
 def pull(error: float, velocity: float, demand: float, pole: float, able: Authority, speed: float) -> float:

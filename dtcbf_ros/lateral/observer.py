@@ -1,6 +1,7 @@
 """The car's motion: filtered when it was measured, then carried to when the next command arrives."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.inputs import MAX_AGE
-from dtcbf_ros.lateral.tables import BODY, tables_for
+from dtcbf_ros.lateral.stiffness import StiffnessEstimator
+from dtcbf_ros.lateral.tables import BODY, Model, tables_for
 from dtcbf_ros.lateral.types import VehicleState
 
 
@@ -21,6 +23,7 @@ class Motion(NamedTuple):
 
 
 _STILL = Motion()
+_SETTLING = 0.9  # s after a start in which the biases are learnt quickly
 
 
 class BodyObserver:
@@ -28,21 +31,24 @@ class BodyObserver:
 
     def __init__(self, config: Config) -> None:
         self._work = np.zeros(9)  # body, sideways, turn, command: at the last measurement
-        self._inputs = np.zeros(BODY)  # the body now, then the commands under way
+        self._inputs = np.zeros(BODY + 1)  # the body, then the commands that the prediction spans
         self._applied: list[float] = []  # what has reached the actuator since the last measurement
         self._rolled: tuple[int, Array] | None = None  # `_work` after that many of `_applied`
         self._tracking = False
-        self._latest = 0.0
+        self._speed = self._running = 0.0
+        self.stiffness = StiffnessEstimator(config.vehicle)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         """Take new parameters and keep the estimate."""
         self.tables = tables_for(config.vehicle, config.actuator, config.noise, config.period)
-        self._flat, self._step, self._ahead = self.tables.buffers()
-        self._period, self._speed, self._index = config.period, math.nan, 0
+        self._model, self._period = Model(self.tables), config.period
+        if config.vehicle != self.stiffness.vehicle:
+            self.stiffness = StiffnessEstimator(config.vehicle)
         self._jump = (1.0 + 8 * config.noise.lateral_velocity, 0.3 + 8 * config.noise.yaw_rate)
-        ticks, under_way = self.tables.delay_ticks, self._inputs[BODY:].tolist() or [self._latest]
+        ticks, under_way = self.tables.delay_ticks + self.tables.stale_ticks, self._inputs[BODY:].tolist()
         commands = (under_way[:1] * ticks + under_way)[len(under_way) :]
+        self._recent: deque[Array] = deque(maxlen=self.tables.stale_ticks + 1)
         self._inputs = np.concatenate([self._inputs[:BODY], commands])
 
     @property
@@ -53,46 +59,43 @@ class BodyObserver:
         """Start from the next measurement; with `steering`, as if that had always been commanded."""
         self._tracking = False
         if steering is not None:
-            self._inputs[BODY:] = self._latest = steering
+            self._inputs[BODY:] = steering
             self._applied.clear()
             self._work[:] = 0.0
             self._work[2] = steering
 
     def push(self, steering: float) -> None:
         """One period passes with this command."""
-        self._latest = arriving = steering
-        if self.tables.delay_ticks:
-            inputs = self._inputs
-            arriving = inputs.item(BODY)
-            inputs[BODY:-1] = inputs[BODY + 1 :]
-            inputs[-1] = steering
+        inputs = self._inputs
+        arriving = inputs.item(-self.tables.delay_ticks) if self.tables.delay_ticks else steering
+        inputs[BODY:-1] = inputs[BODY + 1 :]
+        inputs[-1] = steering
         self._applied.append(arriving)
         if len(self._applied) * self._period > MAX_AGE + 1:
             self._forget_before(1)
 
     def measure(self, state: VehicleState) -> tuple[Motion | None, Motion]:
         """Return the motion between the last two measurements (None after a restart), and since."""
-        if state.speed != self._speed:
-            self._speed, self._index = state.speed, self.tables.fill(self._flat, state.speed)
+        self._speed = state.speed
+        self._model.move_to(self.stiffness.front.factor, self.stiffness.rear.factor, state.speed)
         age = round(state.age / self._period)
         between = self._correct(state, age) if self._tracking else None
         if between is None:
             self._start(state, age)
 
-        if not self._applied:
-            self._inputs[:BODY] = self._work[:BODY]
-            return between, _STILL
-        done, present = self._rolled or (0, self._work.copy())
-        self._advance(present, self._applied[done:])
-        self._rolled = (len(self._applied), present)
-        self._inputs[:BODY] = present[:BODY]
-        return between, Motion(
-            len(self._applied) * self._period * self._speed, present.item(6), present.item(7)
-        )
+        present, since = self._work, _STILL
+        if self._applied:
+            done, present = self._rolled or (0, self._work.copy())
+            self._advance(present, self._applied[done:])
+            self._rolled = (len(self._applied), present)
+            since = Motion(len(self._applied) * self._period * self._speed, present.item(6), present.item(7))
+        self._recent.append(present[:BODY].copy())
+        self._inputs[:BODY] = self._recent[0]
+        return between, since
 
     def predict(self) -> list[float]:
-        """Return the outputs of `Tables.buffers` across the delay, and the acceleration per radian."""
-        return [*self._ahead.dot(self._inputs).tolist(), self._flat.item(-1)]
+        """Return the outputs of `Model.ahead`, and then `Model.scalars`."""
+        return self._model.ahead.dot(self._inputs).tolist() + self._model.scalars.tolist()
 
     def _correct(self, state: VehicleState, age: int) -> Motion | None:
         ticks = len(self._applied) - age
@@ -107,10 +110,13 @@ class BodyObserver:
             work[3:] = 0.0
             return None
         interval = ticks * self._period
+        self._running += interval
         tyre_error = 0.0 if state.steering is None else state.steering - tyre - offset
-        gain = self.tables.observer_gain(self._index, interval, state.steering is not None)
+        gain = self._model.observer_gain(interval, state.steering is not None, self._running < _SETTLING)
         work[:BODY] += gain.dot((state.lateral_velocity - nu, state.yaw_rate - r, tyre_error))
         work[6] = work[7] = 0.0
+        tyre = tyre if state.steering is None else state.steering
+        self.stiffness.learn(state.speed, state.lateral_velocity, state.yaw_rate, tyre, interval)
         return Motion(interval * self._speed, sideways, turn)
 
     def _jumped(self, state: VehicleState) -> bool:
@@ -124,7 +130,20 @@ class BodyObserver:
         self._forget_before(max(0, len(self._applied) - age))
         work = self._work
         self._applied[:0] = [work.item(2)] * (age - len(self._applied))
-        work[0], work[1], work[3:] = state.lateral_velocity, state.yaw_rate, 0.0
+        work[0], work[1], work[3:] = nu, r, _ = state.lateral_velocity, state.yaw_rate, 0.0
+        # Choose the biases so that the car is in a steady turn. Otherwise the noise of this one
+        # measurement, or a steering offset, would pass for a violent transient.
+        (nu_row, r_row), tyre = self._model.step[:2].tolist(), work.item(2)
+        nu_gap, r_gap = (
+            value - row[0] * nu - row[1] * r - (row[2] + row[8]) * tyre
+            for value, row in ((nu, nu_row), (r, r_row))
+        )
+        determinant = nu_row[4] * r_row[5] - nu_row[5] * r_row[4]
+        work[4] = (nu_gap * r_row[5] - r_gap * nu_row[5]) / determinant
+        work[5] = (r_gap * nu_row[4] - nu_gap * r_row[4]) / determinant
+        self.stiffness.restart()
+        self._recent.clear()
+        self._running = 0.0
         self._rolled, self._tracking = None, True
 
     def _forget_before(self, ticks: int) -> None:
@@ -138,4 +157,4 @@ class BodyObserver:
     def _advance(self, work: Array, commands: list[float]) -> None:
         for command in commands:
             work[8] = command
-            work[:8] = self._step.dot(work)
+            work[:8] = self._model.step.dot(work)

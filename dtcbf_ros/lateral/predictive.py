@@ -14,8 +14,7 @@ from dtcbf_ros.lateral.observer import BodyObserver
 from dtcbf_ros.lateral.tables import SLOWEST
 from dtcbf_ros.lateral.types import VehicleState
 
-_LAW_SMOOTHING = 0.08  # s, time constant with which the built-in law follows its target
-_BAND_SMOOTHING = 0.04  # s, the same for the approach to an edge
+_SMOOTHING = 0.04  # s, time constant with which the law and the approach band follow their targets
 _COMFORT = (
     0.85  # share of the jerk limit, and of the spare acceleration, used when the lane does not need more
 )
@@ -53,17 +52,15 @@ class PredictiveMethod:
         self._config, period, tables = config, config.period, self._observer.tables
         self._delay, self._lag = tables.delay_ticks * period, tables.lag
         self._horizons = [
-            horizon_for(length, self._delay, self._lag, period, _LAW_SMOOTHING) for length in HORIZONS
+            horizon_for(length, self._delay, self._lag, period, _SMOOTHING) for length in HORIZONS
         ]
-        self._law_share, self._band_share, self._felt_share = (
-            1 - math.exp(-period / time)
-            for time in (_LAW_SMOOTHING, _BAND_SMOOTHING, max(self._lag, _JERK_WINDOW))
-        )
+        self._law_share = -math.expm1(-period / _SMOOTHING)
+        self._felt_share = -math.expm1(-period / max(self._lag, _JERK_WINDOW))
 
     def restart(self, steering: float | None) -> None:
         self._observer.restart(steering)
-        self._response: tuple[float, float] | None = None  # (free, gain) at this tick
-        self._previous = self._felt = math.nan  # the last acceleration, and what it comes to after the lag
+        self._response: tuple[float, ...] | None = None  # both accelerations, as offset and slope in u
+        self._aim = self._felt = math.nan  # the last steered acceleration, and the prompt one after the lag
         if steering is not None:
             self._steering = steering
 
@@ -71,19 +68,26 @@ class PredictiveMethod:
         self._observer.push(steering)
         self._steering, self._followed = steering, lane
         if self._response is not None:
-            self._previous = self._response[0] + self._response[1] * steering
-            self._felt += self._felt_share * (self._previous - self._felt)
+            free, gain, steered_free, steered_gain = self._response
+            self._aim = steered_free + steered_gain * steering
+            self._felt += self._felt_share * (free + gain * steering - self._felt)
 
     def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
         config, speed, estimate = self._config, state.speed, self._filter
         between, since = self._observer.measure(state)
         nu = self._observer.lateral_velocity
         estimate.update(config, lanes, self._followed, between, speed, nu / speed)
-        moved, lead_moved, lead_velocity, free, gain = self._observer.predict()
-        self._response = (free, gain)
+        moved, lead_moved, lead_velocity, free, steered_free, gain, steered_gain, head_start = (
+            self._observer.predict()
+        )
+        self._response = (free, gain, steered_free, steered_gain)
         if between is None:
-            self._previous = self._felt = free + gain * self._steering
-        previous = self._previous
+            self._aim, self._felt = steered_free + steered_gain * self._steering, free + gain * self._steering
+        aim, share = self._aim, self._law_share
+
+        def towards(target: float) -> float:
+            """The prompt acceleration of the command that moves the steered one on towards `target`."""
+            return free + gain * (aim + share * (target - aim) - steered_free) / steered_gain
 
         able = authority(config, speed)
         a_max = config.limits.max_acceleration
@@ -114,11 +118,12 @@ class PredictiveMethod:
             drift = speed * (math.sin(psi) + estimate.heading_bias) + nu * (math.cos(psi) - 1)
             offset, velocity = y + drift * (self._delay + self._lag) + lead_moved, drift + lead_velocity
             scale = stretch(y, psi, curvatures[0], nu / speed)
-            lane_moved, lane_lead, lane_velocity, demand, far = self._escape.set_lane(
+            lane_moved, lane_lead, lane_velocity, demand, demand_rate, far = self._escape.set_lane(
                 distances, curvatures, scale, estimate.curvature_bias, (offset, velocity, limit)
             )
+            demand += head_start * demand_rate
             side = far - offset - velocity * horizon.length
-            offset, velocity = offset - lane_lead, velocity - lane_velocity
+            offset, velocity = offset - lane_lead, velocity - lane_velocity + demand_rate * self._lag**2 / 2
             arriving = y + drift * self._delay + moved - lane_moved
             inside = min(limit - max(abs(measured.offset), abs(y), abs(arriving)), MAX_HEADING - abs(psi))
 
@@ -139,14 +144,9 @@ class PredictiveMethod:
             right, left = min(a_max, max(right, -gentle)), max(-a_max, min(left, gentle))
             kept = (most - span * soft[1], least + span * soft[0])
             comfort = yield_to(*yield_to(*held, *smooth), *kept)
-            band = (
-                previous + self._band_share * (right - previous),
-                previous + self._band_share * (left - previous),
-            )
-            bottom, top = yield_to(*comfort, *band)
+            bottom, top = yield_to(*comfort, towards(right), towards(left))
 
-            target = max(-a_max, min(a_max, pull(offset, velocity, demand, law_pole, able, speed)))
-            law = previous + self._law_share * (target - previous)
+            law = towards(max(-a_max, min(a_max, pull(offset, velocity, demand, law_pole, able, speed))))
             if inside >= 0:  # still in the lane, but too late for the escape: jerk gives way
                 recovery = held[0] if held[0] == held[1] else yield_to(*held, law, law)[0]
             else:
@@ -161,7 +161,7 @@ class PredictiveMethod:
                 (gain, free - bottom),
             )
             bend = max(max(measured.curvatures), -min(measured.curvatures))
-            strained = min(soft) < 0.5 or right > previous + 1.0 or left < previous - 1.0
+            strained = min(soft) < 0.5 or right > aim + 1.0 or left < aim - 1.0
             options.append(
                 Option(rows, (law - free) / gain, (recovery - free) / gain, barrier, bend, strained, side)
             )

@@ -1,9 +1,11 @@
-"""The exactly discretised car, its predictor and its observer gains, computed ahead for a grid of speeds.
+"""The exactly discretised car, its predictor and its observer gains, computed ahead on a grid.
 
-The body's state is (nu, r, tyre angle, steering offset, front slip bias, rear slip bias). The two
-biases stand for all that the model lacks: side wind, road bank, wrong stiffness, tyre saturation.
+The grid's axes are the speed and a factor on each axle's stiffness. The body's state is (nu, r,
+tyre angle, steering offset, front slip bias, rear slip bias). The two biases stand for all that the
+model lacks, such as side wind and road bank.
 """
 
+import dataclasses
 import math
 from functools import lru_cache
 
@@ -12,21 +14,24 @@ from scipy.linalg import expm
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config.schema import Actuator, Noise, Vehicle
-from dtcbf_ros.lateral.bicycle import coefficients
+from dtcbf_ros.lateral.bicycle import coefficients, slip_share
 
 BODY = 6
 SLOWEST = 0.1  # m/s
-_RATIO = 1.08  # between neighbouring speeds; interpolation errs by about 0.1 %
-_SPEEDS = SLOWEST * _RATIO ** np.arange(92)
+FACTORS = (0.72, 1.0, 1.39)
+_RATIO = 1.1  # between neighbouring speeds; interpolation errs by about 0.2 %
+_SPEEDS = SLOWEST * _RATIO ** np.arange(74)
 _SIDEWAYS, _TURN, _COMMAND = 6, 7, 8
-# How fast each state may wander, per square root of a second. Faster biases reject a wrong
-# stiffness sooner, but take a wrong delay for a disturbance.
-_WANDER = np.array([0.02, 0.004, 0.0, 0.001, 0.002, 0.002])
-_INTERVALS = (0.01, 0.03, 0.09)  # s between measurements, each with a gain of its own
+_MEAN_OVER = 0.35  # s
+# The lead magnifies any error in the fast tyre modes. They get at least this long to die out:
+# with a shorter delay, the prediction starts from an estimate that is a few ticks old.
+_SHORTEST_SPAN = 0.06  # s
+# Seconds between measurements, each with a gain of its own. The last is for just after a start.
+_INTERVALS = (0.01, 0.03, 0.09, 0.01)
 
 
 class Tables:
-    """Everything that depends on the speed alone.
+    """Everything that depends only on the speed and the stiffness.
 
     With the tyres lagging by tau, y + tau dy/dt is the offset of a car without lag that gets the
     same commands, and y is a running average of it. The predictor works on that leading car.
@@ -34,79 +39,113 @@ class Tables:
 
     def __init__(self, vehicle: Vehicle, actuator: Actuator, noise: Noise, period: float) -> None:
         self.delay_ticks = ticks = round(actuator.delay / period)
+        self.stale_ticks = max(0, round(_SHORTEST_SPAN / period) - ticks)
         self.lag = lag = max(actuator.time_constant, 1e-5)
-        flow = np.array([_flow(vehicle, lag, speed) for speed in _SPEEDS])
+        flow = np.array([_flow(vehicle, lag, front, rear) for front in FACTORS for rear in FACTORS])
         step = expm(flow * period)
 
         # Outputs, as rows over the state at the moment when the new command arrives.
-        position = np.broadcast_to(np.eye(9)[_SIDEWAYS], (len(_SPEEDS), 9))[:, None]
+        position = np.broadcast_to(np.eye(9)[_SIDEWAYS], flow.shape[:-1])[..., None, :]
         lead = position + lag * position @ flow
-        lead_velocity = lead @ flow
-        lead_velocity[..., _COMMAND] = 0.0
-        after = lead_velocity @ step
-        lead_acceleration = (after - lead_velocity) / period
-        outputs = np.concatenate([position, lead, lead_velocity, lead_acceleration], axis=1)[..., :_COMMAND]
-        gain = lead_acceleration[:, 0, _COMMAND]
+        velocity = lead @ flow
+        velocity[..., _COMMAND] = 0.0
+        prompt = (velocity @ step - velocity) / period
+        # At speed, a law that set the prompt acceleration would cancel the barely damped zeros of
+        # the yaw motion, which a wrong delay turns into weaving. It sets a longer mean instead.
+        count = max(1, round(_MEAN_OVER / period))
+        mean = (velocity @ np.linalg.matrix_power(step, count) - velocity) / (count * period)
+        steered = prompt + np.minimum(1, 1.6 * slip_share(vehicle, _SPEEDS))[:, None, None] * (mean - prompt)
+        outputs = np.concatenate([position, lead, velocity, prompt, steered], axis=-2)
+        scalars = [prompt[..., _COMMAND], steered[..., _COMMAND], _head_start(flow, prompt, steered)]
 
         # Carry them back over the delay, newest command first.
-        responses = []
-        for _ in range(ticks):
-            responses.append(outputs @ step[:, :_COMMAND, _COMMAND:])
-            outputs = outputs @ step[:, :_COMMAND, :_COMMAND]
-        ahead = np.concatenate([outputs[..., :BODY], *reversed(responses)], axis=2)
+        responses, outputs = [], outputs[..., :_COMMAND]
+        for tick in range(ticks + self.stale_ticks):
+            if tick == ticks:  # the car's pose now is measured, not predicted
+                outputs = outputs * (np.arange(_COMMAND) < BODY)
+            responses.append(outputs @ step[..., :_COMMAND, _COMMAND:])
+            outputs = outputs @ step[..., :_COMMAND, :_COMMAND]
+        ahead = np.concatenate([outputs[..., :BODY], *reversed(responses)], axis=-1)
 
-        parts = [step[:, :_COMMAND].reshape(len(_SPEEDS), -1), ahead.reshape(len(_SPEEDS), -1), gain[:, None]]
-        flat = np.concatenate(parts, axis=1)
-        self._base, self._slope = list(flat[:-1]), list(np.diff(flat, axis=0) / np.diff(_SPEEDS)[:, None])
-        self._speeds = _SPEEDS.tolist()
-        self._gains = _observer_gains(step[:, :BODY, :BODY], noise, period)
+        parts = (step[..., :_COMMAND, :], ahead, *scalars)
+        self._grid = np.concatenate([part.reshape(3, 3, len(_SPEEDS), -1) for part in parts], axis=-1)
+        self.gains = _observer_gains(step[4, :, :BODY, :BODY], vehicle, noise, actuator.delay, period)
 
-    def buffers(self) -> tuple[Array, Array, Array]:
-        """Return an array for `fill`, and two views of it.
+    def cell(self, front: int, rear: int, speed: int) -> Array:
+        """The eight corners of one cell of the grid."""
+        return self._grid[front : front + 2, rear : rear + 2, speed : speed + 2].reshape(8, -1)
 
-        The first view takes (body, sideways, turn, command) one tick on. The second takes (body,
-        commands under way) to the offset, the lead's offset and velocity, and the lead's
-        acceleration under a zero command. The array's last entry is the acceleration per radian.
-        """
-        flat = np.zeros_like(self._base[0])
-        return flat, flat[:72].reshape(8, 9), flat[72:-1].reshape(4, -1)
 
-    def fill(self, flat: Array, speed: float) -> int:
-        """Interpolate into `flat`, and return the index of the speed's interval."""
-        index = int(math.log(speed / SLOWEST) / math.log(_RATIO))
-        np.multiply(self._slope[index], speed - self._speeds[index], out=flat)
-        flat += self._base[index]
-        return index
+tables_for = lru_cache(maxsize=4)(Tables)
 
-    def observer_gain(self, index: int, interval: float, has_steering: bool) -> Array:
+
+class Model:
+    """The tables, interpolated for the present speed and stiffness.
+
+    `step` takes (body, sideways, turn, command) one tick on. `ahead` takes (body, commands under
+    way) to the offset, the lead's offset and velocity, and its prompt and steered accelerations
+    under a zero command. `scalars` holds those two per radian, and the second's head start.
+    """
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        self._cell, self._corners = (0, 0, 0), tables.cell(0, 0, 0)
+        self._point = (math.nan, math.nan, math.nan)
+        self._weights, self._flat = np.zeros(8), np.zeros(self._corners.shape[1])
+        self.step, self.ahead = self._flat[:72].reshape(8, 9), self._flat[72:-3].reshape(5, -1)
+        self.scalars = self._flat[-3:]
+
+    def move_to(self, front: float, rear: float, speed: float) -> None:
+        if (front, rear, speed) == self._point:
+            return
+        self._point = (front, rear, speed)
+        cell = i, j, k = int(front > 1), int(rear > 1), int(math.log(speed / SLOWEST) / math.log(_RATIO))
+        if cell != self._cell:
+            self._cell, self._corners = cell, self.tables.cell(i, j, k)
+        f = (front - FACTORS[i]) / (FACTORS[i + 1] - FACTORS[i])
+        r = (rear - FACTORS[j]) / (FACTORS[j + 1] - FACTORS[j])
+        fast = (speed / (SLOWEST * _RATIO**k) - 1) / (_RATIO - 1)
+        slow, a, b, c, d = 1 - fast, (1 - f) * (1 - r), (1 - f) * r, f * (1 - r), f * r
+        self._weights[:] = (a * slow, a * fast, b * slow, b * fast, c * slow, c * fast, d * slow, d * fast)
+        self._weights.dot(self._corners, self._flat)
+
+    def observer_gain(self, interval: float, has_steering: bool, starting: bool) -> Array:
         """The steady-state Kalman gain on errors in (nu, r, tyre angle)."""
-        return self._gains[int(has_steering), (interval > 0.025) + (interval > 0.055), index]
+        kind = (interval > 0.025) + (interval > 0.055)
+        return self.tables.gains[int(has_steering), kind or (3 if starting else 0), self._cell[2]]
 
 
-tables_for = lru_cache(maxsize=8)(Tables)
-
-
-def _flow(vehicle: Vehicle, lag: float, speed: float) -> Array:
-    """d/dt of (body, sideways, turn, command), the last three in the frame where the car started."""
-    a11, a12, a21, a22, b1, b2 = coefficients(vehicle, speed)
-    rear = vehicle.stiffness_rear
-    flow = np.zeros((9, 9))
-    flow[0, :BODY] = a11, a12, b1, b1, b1, rear / vehicle.mass
-    flow[1, :BODY] = a21, a22, b2, b2, b2, -vehicle.cg_to_rear * rear / vehicle.yaw_inertia
-    flow[2, 2], flow[2, _COMMAND] = -1 / lag, 1 / lag
-    flow[_SIDEWAYS, 0], flow[_SIDEWAYS, _TURN], flow[_TURN, 1] = 1.0, speed, 1.0
+def _flow(vehicle: Vehicle, lag: float, front_factor: float, rear_factor: float) -> Array:
+    """d/dt of (body, sideways, turn, command) at each speed, in the frame where the car started."""
+    front, rear = vehicle.stiffness_front * front_factor, vehicle.stiffness_rear * rear_factor
+    scaled = dataclasses.replace(vehicle, stiffness_front=front, stiffness_rear=rear)
+    a11, a12, a21, a22, b1, b2 = np.array([coefficients(scaled, speed) for speed in _SPEEDS.tolist()]).T
+    flow = np.zeros((len(_SPEEDS), 9, 9))
+    flow[:, :2, :5] = np.array([[a11, a12, b1, b1, b1], [a21, a22, b2, b2, b2]]).transpose(2, 0, 1)
+    flow[:, :2, 5] = rear / vehicle.mass, -vehicle.cg_to_rear * rear / vehicle.yaw_inertia
+    flow[:, 2, 2], flow[:, 2, _COMMAND] = -1 / lag, 1 / lag
+    flow[:, _SIDEWAYS, 0], flow[:, _SIDEWAYS, _TURN], flow[:, _TURN, 1] = 1.0, _SPEEDS, 1.0
     return flow
 
 
-def _observer_gains(step: Array, noise: Noise, period: float) -> Array:
+def _head_start(flow: Array, prompt: Array, steered: Array) -> Array:
+    """By how many seconds the steered acceleration runs ahead of the prompt one, while the command ramps."""
+    inverse = np.linalg.pinv(flow[..., :3, :3], rcond=1e-14)
+    steady = -inverse @ flow[..., :3, _COMMAND:]
+    gain = prompt[..., :3] @ steady + prompt[..., _COMMAND:]
+    return np.clip((steered - prompt)[..., :3] @ inverse @ steady / gain, -_MEAN_OVER, _MEAN_OVER)
+
+
+def _observer_gains(step: Array, vehicle: Vehicle, noise: Noise, delay: float, period: float) -> Array:
     """Solve the filter's Riccati equation at all speeds at once, by the doubling algorithm."""
     floor = Noise()  # quieter sensors would ask for more bandwidth than a wrong delay allows
-    spread = [
-        max(getattr(noise, name), getattr(floor, name))
-        for name in ("lateral_velocity", "yaw_rate", "steering")
-    ]
-    variance = np.diag(np.square(spread))
+    names = ("lateral_velocity", "yaw_rate", "steering")
+    variance = np.diag([max(getattr(noise, name), getattr(floor, name)) ** 2 for name in names])
     sensors = np.array([[1.0, 0, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0], [0, 0, 1, 1, 0, 0]])
+    # How fast each state may wander, per square root of a second. Fast biases reject a disturbance
+    # sooner, but take a wrong delay for one, the more so the longer the delay and the higher the speed.
+    share = slip_share(vehicle, _SPEEDS)
+    steady_bias = 0.003 / (1 + 25 * share * (delay + 0.05))
     gains = np.zeros((2, len(_INTERVALS), len(step), BODY, 3))
     for has_steering in (0, 1):
         seen = sensors * [[1], [1], [has_steering]]
@@ -114,8 +153,11 @@ def _observer_gains(step: Array, noise: Noise, period: float) -> Array:
             ticks = max(1, round(interval / period))
             a = np.linalg.matrix_power(step, ticks).swapaxes(1, 2)
             g = np.broadcast_to(seen.T @ np.linalg.inv(variance) @ seen, a.shape)
-            wander = _WANDER * [1, 1, 1, has_steering, 1, 1]
-            p = np.broadcast_to(np.diag(wander**2 * ticks * period), a.shape)
+            bias = np.full_like(share, 0.003) if index == 3 else steady_bias
+            wander = np.column_stack(
+                [0.08 * share, 0.05 * share, 0 * share, has_steering * bias / 2, bias, bias]
+            )
+            p = np.eye(BODY) * wander[:, None] ** 2 * ticks * period
             for _ in range(9):
                 w = np.linalg.inv(np.eye(BODY) + g @ p)
                 aw, at = a @ w, a.swapaxes(1, 2)

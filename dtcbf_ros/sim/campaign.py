@@ -1,0 +1,153 @@
+"""Seeded trials on CommonRoad's cars, with a controller that is wrong about them."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Any
+
+from dtcbf_ros.config import Config, load_config
+from dtcbf_ros.settings import updated, values
+from dtcbf_ros.sim.loop import Simulation
+from dtcbf_ros.sim.scenario import CARS, Scenario
+from dtcbf_ros.sim.world import World
+
+MODELS = ("single_track", "drift", "multi_body")
+_HOLD = 3.0  # s in each curve
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run. `driver` is hostile, push, wander or none; `controller` is default, paper or none."""
+
+    seed: int
+    driver: str = "hostile"
+    controller: str = "default"
+    delay_error: float = 0.2
+    stiffness_error: float = 0.2
+    noise: float = 1.0
+    grip: float = 1.0
+    disturbed: bool = False  # by side wind and a steering offset
+    preview: bool = True
+    split: bool = False
+
+
+def build(trial: Trial) -> tuple[Scenario, Config, Config]:
+    """Draw the scenario, the true parameters, and those that the controller is given."""
+    draw = random.Random(trial.seed)
+
+    def between(low: float, high: float) -> float:
+        """Failures live at the ends of a range, so half the draws are made there."""
+        return draw.choice([low, high, draw.uniform(low, high), draw.uniform(low, high)])
+
+    car, speed = draw.choice(CARS), between(3.0, 30.0)
+    truth = load_config(car, {"actuator.delay": between(0, 0.24), "actuator.time_constant": between(0, 0.27)})
+    wrong = {
+        name: values(truth)[name] * (1 + error * between(-1, 1))
+        for name, error in (
+            ("vehicle.stiffness_front", trial.stiffness_error),
+            ("vehicle.stiffness_rear", trial.stiffness_error),
+            ("actuator.delay", trial.delay_error),
+        )
+    }
+    belief = updated(truth, wrong)
+    if trial.controller == "paper":
+        belief = load_config(
+            "paper", {name: value for name, value in values(belief).items() if "vehicle." in name}
+        )
+
+    # An S-bend, whose clothoids ask for at most half the steering rate and 2 m/s^3.
+    demand = draw.choice([-1, 1]) * between(0, 2.0)
+    curvature = demand / speed**2
+    turning = max(1.0, math.atan(abs(curvature) * truth.vehicle.wheelbase) / (0.5 * truth.actuator.max_rate))
+    pieces = [
+        (2.0, 0.0, 0.0),
+        (turning + _HOLD, curvature, turning),
+        (2 * turning + _HOLD, -curvature, 2 * turning),
+    ]
+    segments = [
+        {"length": time * speed, "curvature": bend, "transition": ramp * speed} for time, bend, ramp in pieces
+    ]
+
+    lock, side = truth.actuator.max_angle, draw.choice([-1, 1])
+    gentle = min(lock, draw.uniform(1, 6) * truth.vehicle.wheelbase / speed**2)
+    hostile = draw.choice(
+        [
+            {"kind": "constant", "angle": side * lock, "start": draw.uniform(0, 6)},
+            {"kind": "lurch", "angle": draw.choice([lock, gentle]), "period": draw.uniform(0.2, 2.5)},
+            {"kind": "weave", "angle": draw.choice([lock, gentle])},
+        ]
+    )
+    drivers = {
+        "hostile": hostile,
+        "push": {"kind": "constant", "angle": side * lock},
+        "wander": {"kind": "wander", "period": 8.0},
+    }
+    changes: dict[str, Any] = {
+        "seed": trial.seed,
+        "speed": speed,
+        "duration": sum(time for time, _, _ in pieces),
+        "road": {"segments": segments, "preview": trial.preview},
+        "driver": drivers.get(trial.driver, {}),
+        "plant": {
+            "model": draw.choice(MODELS if trial.grip == 1 else MODELS[1:]),
+            "car": car,
+            "noise": trial.noise,
+            "grip": trial.grip,
+            "measures_steering": draw.random() < 0.5,
+            "steering_offset": trial.disturbed * between(-0.003, 0.003),
+            "side_acceleration": trial.disturbed * between(-0.5, 0.5),
+        },
+    }
+    if trial.driver in ("push", "wander"):  # one steady curve, to settle in
+        changes.update(duration=20.0, road={"segments": segments[:2]})
+    if trial.split:
+        bend, start = min(0.01, 0.7 / speed**2), draw.uniform(1, 5) * speed
+        apart = math.sqrt(2 * 2.5 / bend)  # where the lanes leave 0.2 m between the body and the obstacle
+        changes.update(
+            duration=(start + apart + 12) / speed + 1,
+            road={},
+            split={"distance": start, "curvatures": [bend, -bend], "length": 2 * apart},
+            obstacles=[{"distance": start + apart + 3.5, "length": 2.0, "width": 1.0}],
+        )
+    return updated(Scenario(), changes), truth, belief
+
+
+def run_trial(trial: Trial) -> dict[str, Any]:
+    """Run until the end, or until the car is well out of its lane."""
+    scenario, truth, belief = build(trial)
+    about = {"plant": scenario.plant.model, "speed": scenario.speed}
+    if trial.controller == "none":
+        return {**about, "max_offset": _unfiltered(World(scenario, truth))}
+    simulation = Simulation(scenario, truth, belief)
+    late, warned, silent, well_inside, changed = [], False, False, 0, 0
+    for step in simulation:
+        warned = warned or not step.tick.result.safe
+        silent = silent or (step.truth.margin < 0 and not warned)
+        if abs(step.truth.offset) < truth.limits.max_offset / 2:
+            well_inside += 1
+            changed += abs(step.tick.result.steering - step.tick.result.nominal) > 1e-6
+        if step.truth.margin < -0.1:
+            break
+        if step.truth.time >= simulation.world.duration - 5:
+            late.append((step.truth.offset, step.truth.acceleration))
+    offsets, accelerations = zip(*late) if late else ((math.nan,), (math.nan,))
+    mean = sum(accelerations) / len(accelerations)
+    return {
+        **simulation.metrics.summary(),
+        **about,
+        "unannounced": silent,
+        "unchanged_share": 1 - changed / max(1, well_inside),
+        "settled_offset": abs(sum(offsets)) / len(offsets),
+        "offset_ripple": max(offsets) - min(offsets),
+        "acceleration_ripple": math.sqrt(
+            sum((value - mean) ** 2 for value in accelerations) / len(accelerations)
+        ),
+    }
+
+
+def _unfiltered(world: World) -> float:
+    largest = 0.0
+    while not world.finished and largest <= 1.0:
+        nominal = world.observe(0)[2]
+        largest = max(largest, abs(world.advance(nominal.steering if nominal else 0.0).offset))
+    return largest
