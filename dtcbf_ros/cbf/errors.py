@@ -14,6 +14,10 @@ class NotFiniteError(ModelError):
     """A value is NaN or infinite."""
 
 
+class NoRegionError(ModelError):
+    """A switched system has no dynamics at a state."""
+
+
 def checked(name: str, value: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.float64]:
     """Return `value` as a finite array of `shape`; axes of length one may be missing or extra."""
     try:

@@ -1,0 +1,98 @@
+"""One branch's QP, for any number of inputs, with every answer checked before it is believed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.cbf.input_set import Admissible, interval
+from dtcbf_ros.cbf.solvers import Highs, Osqp
+
+# Rows of unit length are tightened by this, far more than a solver's tolerance, so that an answer
+# satisfies them exactly. A branch too thin for it is solved as it is, to within rounding.
+_TIGHTENING = 2e-9
+_ROUNDING = 1e-13
+_OPTIMALITY = 1e-7
+
+
+class Answer(NamedTuple):
+    """A checked minimiser; or None, and then the branch is `empty` or no solver succeeded."""
+
+    input: Array | None
+    solver: str = ""
+    empty: bool = False
+
+
+class BranchSolver:
+    """Minimises u' H u / 2 + q' u over U, cut with further rows matrix @ u >= bound."""
+
+    def __init__(self, hessian: Array, admissible: Admissible, backend: str) -> None:
+        self._scale = float(np.abs(hessian).max()) or 1.0
+        self._hessian, self._box, self._backend = hessian / self._scale, admissible, backend
+        self._osqp: dict[int, Osqp] = {}  # by number of rows, a power of two
+        self._highs = Highs(self._hessian, admissible.lower, admissible.upper)
+
+    def solve(self, linear: Array, matrix: Array, bound: Array) -> Answer:
+        box, linear = self._box, linear / self._scale
+        matrix, bound = np.vstack([box.matrix, matrix]), np.append(box.bound, bound)
+        length = np.sqrt((matrix * matrix).sum(1))
+        if (box.extremes(matrix)[1] < bound).any():
+            return Answer(None, empty=True)
+        matrix, bound = matrix[length > 0] / length[length > 0, None], bound[length > 0] / length[length > 0]
+        tight = bound + _TIGHTENING * (1 + np.abs(bound))
+
+        if self._backend == "exact":
+            return self._closed_form(linear, matrix, bound, tight)
+        if self._backend == "osqp":
+            answer = self._by_osqp(linear, matrix, bound, tight)
+            if answer.input is not None or answer.empty:
+                return answer
+        for rows in (tight, bound):
+            self._highs.constrain(matrix, rows)
+            point = self._feasible(self._highs.solve(linear), matrix, bound)
+            if point is not None:
+                return Answer(point, "highs")
+        return Answer(None, empty=self._highs.infeasible)
+
+    def _closed_form(self, linear: Array, matrix: Array, bound: Array, tight: Array) -> Answer:
+        weight, slope = self._hessian.item(), linear.item()
+        target = -slope / weight if weight else -np.sign(slope) * np.inf if slope else 0.0
+        for rows in (tight, bound):
+            low, high = interval(self._box, matrix, rows)
+            if low <= high:
+                return Answer(self._feasible(np.array([min(high, max(low, target))]), matrix, bound), "exact")
+        return Answer(None, empty=True)
+
+    def _by_osqp(self, linear: Array, matrix: Array, bound: Array, tight: Array) -> Answer:
+        box, inputs = self._box, len(linear)
+        size = max(4, 1 << (len(bound) - 1).bit_length())
+        full = np.zeros((inputs + size, inputs))
+        full[:inputs], full[inputs : inputs + len(bound)] = np.eye(inputs), matrix
+        lower = np.concatenate([box.lower, tight, np.full(size - len(bound), -np.inf)])
+        upper = np.append(box.upper, np.full(size, np.inf))
+        if size not in self._osqp:
+            self._osqp[size] = Osqp(
+                self._hessian, full, lower, upper, scaling=0, warm_starting=False, max_iter=2000
+            )
+        point, duals = self._osqp[size].solve(q=linear, l=lower, Ax=full.ravel("F"))
+        if duals is None or not np.isfinite(duals).all():
+            return Answer(None)
+        weights = np.maximum(-duals[inputs : inputs + len(bound)], 0.0)
+        if point is None:  # Farkas: this mixture of the rows holds nowhere in the box
+            return Answer(None, empty=bool(box.extremes(weights @ matrix)[1] < weights @ bound))
+
+        point = self._feasible(point, matrix, bound)
+        if point is None:
+            return Answer(None)
+        # Optimal if only binding rows push, and the rest of the gradient points out of the box.
+        gradient = (
+            self._hessian @ point + linear - (weights * (matrix @ point - tight < _OPTIMALITY)) @ matrix
+        )
+        stalled = np.abs(np.clip(point - gradient, box.lower, box.upper) - point).max()
+        return Answer(point, "osqp") if stalled <= _OPTIMALITY * (1 + np.abs(linear).max()) else Answer(None)
+
+    def _feasible(self, point: Array | None, matrix: Array, bound: Array) -> Array | None:
+        if point is None or not np.isfinite(point).all():
+            return None
+        point = np.clip(point, self._box.lower, self._box.upper)
+        return point if (matrix @ point >= bound - _ROUNDING * (1 + np.abs(bound))).all() else None
