@@ -23,7 +23,17 @@ ROS = ["ros-rclpy[fastrtps]==7.1.6"] + [
 BUILD_TOOLS = re.findall(r'^  "(.+; sys_platform.+)",$', (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
 OPENDRIVE = ["pyxodr-omega-prime>=0.1.5"]
 CLUSTER = ["dask[distributed]>=2024.1"]
-TEST = ["pytest>=8.4,<9", "pytest-xdist", "hypothesis", "pyscipopt", "psutil", "ruff", "mypy", "types-PyYAML"]
+TEST = [
+    "pytest>=8.4,<9",
+    "pytest-xdist",
+    "hypothesis",
+    "pyscipopt",
+    "psutil",
+    "mcap",
+    "ruff",
+    "mypy",
+    "types-PyYAML",
+]
 
 # pip rewrites shebangs only in bin/, so the executables that ROS looks for pass on to those.
 SHIM = '#!/bin/sh\nexec "$(dirname "$0")/../../bin/{script}" "$@"\n'

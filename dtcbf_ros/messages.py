@@ -187,8 +187,9 @@ def command_fields(command: Command) -> Fields:
     return {**header(command.stamp), "steering_angle": command.steering}
 
 
-def drive_fields(kind: str, stamp: int, steering: float, speed: float, wheelbase: float) -> Fields:
+def drive_fields(kind: str, command: Command, wheelbase: float) -> Fields:
     """The command as the message that DRIVE_TYPES gives for `kind`."""
+    stamp, steering, speed = command.stamp, command.steering, command.speed or 0.0
     if kind == "ackermann":
         return {**header(stamp), "drive": {"steering_angle": steering, "speed": speed}}
     twist = {"linear": {"x": speed}, "angular": {"z": speed * math.tan(steering) / wheelbase}}

@@ -30,6 +30,11 @@ def authority(config: Config, speed: float) -> Authority:
     return Authority(acceleration, jerk, pole)
 
 
+def kept_margin(config: Config, limit: float) -> float:
+    """barrier.margin, or less in a lane too narrow for it."""
+    return min(config.barrier.margin, 0.4 * limit)
+
+
 def pull(error: float, velocity: float, demand: float, pole: float, able: Authority, speed: float) -> float:
     """The total acceleration that brings an offset `error` to zero without overshoot.
 

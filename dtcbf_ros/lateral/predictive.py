@@ -8,7 +8,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
 from dtcbf_ros.lateral.inputs import Corridor
 from dtcbf_ros.lateral.lane_filter import LaneFilter, stretch
-from dtcbf_ros.lateral.law import authority, pull
+from dtcbf_ros.lateral.law import authority, kept_margin, pull
 from dtcbf_ros.lateral.method import MAX_HEADING, Option
 from dtcbf_ros.lateral.observer import BodyObserver
 from dtcbf_ros.lateral.tables import SLOWEST
@@ -128,7 +128,7 @@ class PredictiveMethod:
             inside = min(limit - max(abs(measured.offset), abs(y), abs(arriving)), MAX_HEADING - abs(psi))
 
             # An escape keeps half the margin, or as much of that as is left.
-            margin = min(config.barrier.margin, 0.4 * limit)
+            margin = kept_margin(config, limit)
             hard, soft, room = self._escape.reach(
                 max(0.0, min(margin / 2, limit - offset - margin / 8)),
                 max(0.0, min(margin / 2, limit + offset - margin / 8)),

@@ -36,7 +36,7 @@ class LaneAdapter:
         self._planner: BypassPlanner | None = None
         self._frames = {"path": "", "obstacles": ""}
         self._last: tuple[float, float, float] | None = None  # x, y and yaw of the centre of mass
-        self._problem = ""
+        self._problem, self._no_line = "", "waiting for a path"
         self.line: CenterLine | None = None
         self.place: Place | None = None
         self.routes: Sequence[Route] = ()
@@ -51,6 +51,10 @@ class LaneAdapter:
             self.place = line.find(*self._last)
             if abs(self.place.offset - place.offset) < self._config.limits.max_offset / 2:
                 self._planner.carry_over(old, self.place.along - place.along)
+
+    def drop_line(self, reason: str) -> None:
+        """The path was replaced by one that cannot be used."""
+        self.line, self.place, self._no_line = None, None, reason
 
     def set_obstacles(self, obstacles: Sequence[Obstacle], frame: str = "") -> None:
         """Replace the obstacles. A bad list stops the output until a good one comes."""
@@ -71,7 +75,7 @@ class LaneAdapter:
     def update(self, odometry: Odometry) -> tuple[StateMessage, RoadMessage]:
         """Return both messages, with the odometry's stamp."""
         if self.line is None or self._planner is None:
-            raise InputError("waiting for a path")
+            raise InputError(self._no_line)
         self._check(odometry)
         config, line, lever = self._config, self.line, self._config.adapter.reference_to_cg
         x, y = odometry.x + lever * math.cos(odometry.yaw), odometry.y + lever * math.sin(odometry.yaw)

@@ -63,6 +63,11 @@ class Route:
         return sum((shift.at(along) for shift in self.shifts), np.zeros((4, len(along))))
 
 
+def lane_limit(lane: LaneGeometry, config: Config) -> float:
+    """The largest offset that a lane allows."""
+    return (lane.width - config.vehicle.width) / 2 if lane.width else config.limits.max_offset
+
+
 def preview_stations(along: float, speed: float, config: Config) -> Array:
     """Distances along the line: the car's, then points that stay fixed to the road as the car moves."""
     reach = max(PREVIEW_TIME * abs(speed), 5 * config.vehicle.wheelbase)

@@ -117,12 +117,13 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     scenario, truth, belief = build(trial)
     about = {"plant": scenario.plant.model, "speed": scenario.speed}
     if trial.controller == "none":
-        return {**about, "max_offset": _unfiltered(World(scenario, truth))}
+        largest = _unfiltered(World(scenario, truth))
+        return {**about, "max_offset": largest, "min_margin": truth.limits.max_offset - largest}
     simulation = Simulation(scenario, truth, belief)
-    late, warned, silent, well_inside, changed = [], False, False, 0, 0
+    late, left, silent, well_inside, changed = [], False, False, 0, 0
     for step in simulation:
-        warned = warned or not step.tick.result.safe
-        silent = silent or (step.truth.margin < 0 and not warned)
+        if step.truth.margin < 0 and not left:
+            left, silent = True, step.tick.result.safe
         if abs(step.truth.offset) < truth.limits.max_offset / 2:
             well_inside += 1
             changed += abs(step.tick.result.steering - step.tick.result.nominal) > 1e-6

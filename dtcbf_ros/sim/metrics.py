@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.paper import overshoot
 from dtcbf_ros.lateral.types import Result
+from dtcbf_ros.messages import LaneGeometry
 
 WINDOW = 0.5  # s, over which ISO 11270 averages jerk
 ALLOWANCE = 0.3  # m/s^2 by which UN R79 lets the declared acceleration be passed
@@ -24,6 +26,7 @@ class Truth(NamedTuple):
     margin: float  # left to the limit, in the lane that leaves most
     acceleration: float
     clearance: float  # between the body and the nearest obstacle
+    lanes: Sequence[LaneGeometry]
 
 
 class Metrics:

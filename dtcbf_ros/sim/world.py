@@ -14,7 +14,7 @@ from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import separation
 from dtcbf_ros.road.loading import load_road
-from dtcbf_ros.road.routes import Fork, Route
+from dtcbf_ros.road.routes import Fork, Route, lane_limit
 from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
 from dtcbf_ros.sim.metrics import Truth
@@ -110,9 +110,11 @@ class World:
         """Run one period with this command, and return the truth at its start."""
         place, lane, speed = self.place, self._nearest, self.car.body.speed
         time, heading = self.time, self._heading
-        margin = max(self._limit(entry) - abs(place.offset - entry.center_offset) for entry in self._lanes)
+        margin = max(
+            lane_limit(entry, self.config) - abs(place.offset - entry.center_offset) for entry in self._lanes
+        )
         chosen = next((entry for entry in self._lanes if entry.id == followed), lane)
-        clearance = self._clearance()
+        clearance, lanes = self._clearance(), self._lanes
 
         if lane.blocked:
             wanted = -self.config.limits.max_deceleration
@@ -127,7 +129,9 @@ class World:
         self._resting = self._resting + 1 if speed < 0.05 else 0
         self._look()
         offset = place.offset - lane.center_offset
-        return Truth(time, place.along, place.offset, heading, speed, offset, margin, acceleration, clearance)
+        return Truth(
+            time, place.along, place.offset, heading, speed, offset, margin, acceleration, clearance, lanes
+        )
 
     def _look(self) -> None:
         self.place, self._heading = self.car.locate()
@@ -167,9 +171,6 @@ class World:
         here, next_, after = route.at(self.place.along + step * np.arange(3))[0].tolist()
         bend = (after - 2 * next_ + here) / step**2
         return lane._replace(center_heading=(next_ - here) / step, curvature=self.place.curvature + bend)
-
-    def _limit(self, lane: LaneGeometry) -> float:
-        return (lane.width - self.config.vehicle.width) / 2 if lane.width else self.config.limits.max_offset
 
     def _clearance(self) -> float:
         if not self.obstacles:

@@ -1,0 +1,79 @@
+"""Bags from other stacks: odometry and a centre line, turned into our inputs by the lane adapter."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from dtcbf_ros import messages
+from dtcbf_ros.bag.reader import Bag
+from dtcbf_ros.bag.timeline import Event
+from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.bicycle import steering_per_curvature
+from dtcbf_ros.messages import SECOND, Command
+from dtcbf_ros.road.adapter import LaneAdapter
+from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.fit import fit_centerline
+
+_COMMAND_LASTS = SECOND // 2
+_SMOOTHING = 0.1  # s, on the steering that the yaw rate implies
+
+
+def own_track(bag: Bag, topic: str, config: Config) -> CenterLine:
+    """The line that the centre of mass followed, on its way forwards."""
+    points: list[tuple[float, float]] = []
+    lever, spacing = config.adapter.reference_to_cg, config.vehicle.wheelbase / 4
+    for _, _, message in bag.messages({topic: "odometry"}):
+        pose = messages.read_odometry(message)
+        cosine, sine = math.cos(pose.yaw), math.sin(pose.yaw)
+        x, y = pose.x + lever * cosine, pose.y + lever * sine
+        if math.isfinite(x + y) and (
+            not points or (x - points[-1][0]) * cosine + (y - points[-1][1]) * sine > spacing
+        ):
+            points.append((x, y))
+    try:
+        return fit_centerline(points, noise=config.adapter.path_noise)
+    except InputError as error:
+        raise InputError(f"the track on {topic} gives no centre line: {error}") from error
+
+
+def adapt(
+    events: Iterable[Event], config: Config, line: CenterLine | None, skipped: Counter[str]
+) -> Iterator[Event]:
+    """Yield curvature, lane_state and the driver's steering for each odometry. `skipped` counts why not."""
+    adapter, path = LaneAdapter(config), None
+    if line is not None:
+        adapter.set_line(line)
+    command, commanded_at, implied, last = 0.0, -math.inf, None, 0
+    for role, time, message in events:
+        if role == "drive":
+            command, commanded_at = messages.read_command(message, config.vehicle.wheelbase).steering, time
+        elif role == "obstacles":
+            frame, obstacles = messages.read_obstacles(message)
+            adapter.set_obstacles(obstacles, frame)
+        elif role == "path" and (newest := messages.read_path(message)) != path:
+            path = newest
+            try:
+                adapter.set_line(fit_centerline(path[1], noise=config.adapter.path_noise), path[0])
+            except InputError as error:
+                adapter.drop_line(str(error))
+        elif role == "odometry":
+            try:
+                state, road = adapter.update(messages.read_odometry(message))
+            except InputError as error:
+                skipped[str(error) if len(skipped) < 10 else "other reasons"] += 1
+                continue
+            if abs(state.speed) > 0.1:
+                angle = math.atan(
+                    state.yaw_rate / state.speed * steering_per_curvature(config.vehicle, state.speed)
+                )
+                keep = math.exp(-abs(time - last) / SECOND / _SMOOTHING)
+                implied = angle if implied is None else angle + keep * (implied - angle)
+            last = time
+            yield "curvature", time, road
+            yield "lane_state", time, state
+            yield (
+                "nominal_command",
+                time,
+                Command(state.stamp, command if time - commanded_at < _COMMAND_LASTS else implied or 0.0),
+            )

@@ -1,0 +1,138 @@
+"""Opens a rosbag2 in any of its forms, and accounts for every message that it declares."""
+
+import itertools
+import re
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import zstandard
+from rosbags.rosbag2 import Reader
+
+from dtcbf_ros.bag.salvage import Record, salvage
+from dtcbf_ros.bag.types import typestore
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import parse_yaml, read_text
+
+_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ZSTD = b"\x28\xb5\x2f\xfd"
+
+
+class Bag:
+    """A context manager. `topics` maps (name, type) to a count; `warnings` says what is amiss.
+
+    The storage files are opened one by one, as rosbags passes over a topic in silence when the
+    metadata describes it differently.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser()
+        self.warnings: list[str] = []
+        self.topics: Counter[tuple[str, str]] = Counter()
+        self._scratch = tempfile.TemporaryDirectory()
+        self._declared, self._read = 0, 0
+        self._parts = [self._unpacked(part) for part in self._find_parts()]
+        self._damaged = {part for part in self._parts if not self._count(part)}
+        if self._damaged and not self.topics:
+            raise InputError(f"{self.path}: no message can be read; it is damaged, or not a rosbag2")
+
+    def __enter__(self) -> "Bag":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scratch.cleanup()
+
+    @property
+    def progress(self) -> float:
+        return self._read / max(1, self.topics.total())
+
+    def messages(self, roles: Mapping[str, str]) -> Iterator[tuple[str, int, Any]]:
+        """Yield (role, time of recording, message) for the topics that `roles` maps to a role."""
+        self._read = 0
+        for part in self._parts:
+            for topic, kind, time, data in self._records(part):
+                self._read += 1
+                if topic in roles:
+                    try:
+                        data = (
+                            zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                            if data[:4] == _ZSTD
+                            else data
+                        )
+                        message = typestore().deserialize_cdr(data, kind)
+                    except Exception:  # rosbags raises many kinds
+                        self._warn(f"messages on {topic} that are not a valid {kind} were left out")
+                    else:
+                        yield roles[topic], time, message
+        declared = max(self._declared, self.topics.total())
+        if self._read < declared:
+            self._warn(f"the bag declares {declared} messages, but only {self._read} can be read")
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _find_parts(self) -> list[Path]:
+        path = self.path.parent if self.path.name == "metadata.yaml" else self.path
+        if not path.exists():
+            raise InputError(f"{path}: no such bag")
+        if path.is_file() and not path.name.endswith(_ENDINGS):
+            raise InputError(
+                f"{path}: not a rosbag2, which is a folder or a file ending in {', '.join(_ENDINGS)}"
+            )
+        if path.is_file():
+            return [path]
+        parts = [part for part in path.iterdir() if part.name.endswith(_ENDINGS)]
+        parts = [part for part in parts if part.with_suffix("") not in parts]  # unpacked beside the packed
+        parts.sort(key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.name))
+        if not parts:
+            raise InputError(f"{path}: the folder holds no .mcap or .db3 file")
+        if (path / "metadata.yaml").exists():
+            try:
+                metadata = parse_yaml(read_text(path / "metadata.yaml"), "metadata.yaml")
+                self._declared = int(metadata["rosbag2_bagfile_information"]["message_count"])
+            except (ValueError, TypeError, KeyError):
+                self._warn("metadata.yaml is unreadable, so the bag's completeness cannot be checked")
+        return parts
+
+    def _unpacked(self, part: Path) -> Path:
+        """Return a plain file, in the scratch folder if reading needs to change anything."""
+        target, log = Path(self._scratch.name) / part.name.removesuffix(".zstd"), Path(f"{part}-wal")
+        if part.suffix == ".zstd":
+            with part.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
+                zstandard.ZstdDecompressor().copy_stream(packed, plain)
+        elif log.exists() and log.stat().st_size:
+            shutil.copyfile(part, target)
+            shutil.copyfile(log, f"{target}-wal")
+        else:
+            return part
+        return target
+
+    def _count(self, part: Path) -> bool:
+        """Add a part's topics, and say whether it is intact."""
+        if not Path(self._scratch.name, f"{part.name}-wal").exists():
+            with suppress(Exception), Reader(part) as reader:
+                for entry in reader.connections:
+                    self.topics[entry.topic, entry.msgtype] += entry.msgcount
+                return True
+        found = Counter((topic, kind) for topic, kind, _, _ in salvage(part))
+        self.topics.update(found)
+        self._warn(f"{part.name} is truncated or damaged; {found.total()} messages were recovered")
+        return False
+
+    def _records(self, part: Path) -> Iterator[Record]:
+        done = 0
+        if part not in self._damaged:
+            try:
+                with Reader(part) as reader:
+                    for entry, time, data in reader.messages() if reader.connections else ():
+                        done += 1
+                        yield entry.topic, entry.msgtype, time, data
+                return
+            except Exception as error:  # the storage libraries raise many kinds
+                self._warn(f"{part.name} is damaged: {error}")
+        yield from itertools.islice(salvage(part), done, None)

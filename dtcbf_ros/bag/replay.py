@@ -1,0 +1,161 @@
+"""Recorded inputs through the node's own tick, compared with what was commanded."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from dtcbf_ros import messages
+from dtcbf_ros.bag.findings import Findings
+from dtcbf_ros.bag.foreign import adapt, own_track
+from dtcbf_ros.bag.reader import Bag
+from dtcbf_ros.bag.timeline import Event, Moment, paced_ticks, recorded_ticks
+from dtcbf_ros.bag.topics import assign_roles
+from dtcbf_ros.config import Config, load_config
+from dtcbf_ros.config.parameter_file import parse_config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.supervisor import Supervisor, Tick
+from dtcbf_ros.lateral.types import Status
+from dtcbf_ros.messages import SECOND
+from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.settings import updated
+
+OPEN_LOOP = (
+    "Replay is open loop: the car does what it did, so the predictor is fed the steering that was "
+    "really applied, not the replayed one."
+)
+_SETTLING = 10 * SECOND  # not compared, in a recording that joined a drive under way
+
+
+class Replay:
+    """Iterate to run it. `profile` replaces the recorded parameters, and `overrides` change them."""
+
+    def __init__(
+        self,
+        bag: Bag,
+        profile: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        topics: Mapping[str, str] | None = None,
+        road: str | None = None,
+        use_own_track: bool = False,
+        tolerance: float = 1e-6,
+    ) -> None:
+        self.bag, self._profile, self._overrides = bag, profile and load_config(profile), overrides or {}
+        self.roles = assign_roles(bag, topics or {}, bool(road) or use_own_track)
+        self.foreign = "odometry" in self.roles
+        self.findings = Findings(tolerance)
+        self._skipped: Counter[str] = Counter()
+        self._notes: list[str] = []
+
+        recorded = None
+        if "controller_parameters" in self.roles:
+            recorded = next(
+                (entry.yaml for *_, entry in bag.messages({self.roles["controller_parameters"]: ""})), None
+            )
+        elif not profile:
+            self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
+        self.config = self._configured(recorded)
+        self._line = load_road(road, self.config.adapter.path_noise) if road else None
+        if use_own_track:
+            self._line = own_track(bag, self.roles["odometry"], self.config)
+
+    def moments(self) -> Iterator[Moment]:
+        events = self.bag.messages({topic: role for role, topic in self.roles.items()})
+        events = (
+            adapt(events, self.config, self._line, self._skipped)
+            if self.foreign
+            else map(self._converted, events)
+        )
+        clock = next((role for role in ("barrier_state", "steering_command") if role in self.roles), None)
+        return (
+            recorded_ticks(events, clock)
+            if clock
+            else paced_ticks(events, round(SECOND * self.config.period))
+        )
+
+    def __iter__(self) -> Iterator[tuple[Moment, Tick]]:
+        supervisor, compared_from, number, driver = Supervisor(self.config), None, None, None
+        for moment in self.moments():
+            if moment.parameters:
+                supervisor = self._reconfigured(supervisor, self._configured(moment.parameters))
+            if moment.number == 0:
+                supervisor.reset()
+            elif number is not None and moment.number != number + 1:
+                self._note("the recorder lost some ticks, which can cause differences")
+            number = moment.number
+            tick = supervisor.tick(moment.now, moment.state, moment.road, moment.nominal)
+
+            if compared_from is None:
+                joined = bool(number) and (
+                    moment.sent is not None or tick.result.status is not Status.WAITING
+                )
+                compared_from = moment.now + _SETTLING if joined else -math.inf
+                if joined:
+                    self._note("the recording joined a drive under way: its first 10 s are not compared")
+            if self.foreign:
+                driver = moment.nominal.steering if moment.nominal else driver
+                moment = moment._replace(sent=driver)
+            if moment.sent is not None and abs(moment.sent) < math.pi / 2:
+                supervisor.applied(moment.sent)
+            compare = "steering_command" in self.roles and moment.now >= compared_from
+            self.findings.add(moment, tick, compare)
+            yield moment, tick
+        if not self.findings.steps:
+            reasons = "; ".join([*self._skipped, *self.bag.warnings]) or "it holds no usable state"
+            raise InputError(f"nothing in {self.bag.path} could be replayed: {reasons}")
+
+    def summary(self) -> dict[str, Any]:
+        """The findings, ready for JSON."""
+        skipped = [
+            f"{count} odometry messages were left out: {reason}" for reason, count in self._skipped.items()
+        ]
+        summary = self.findings.summary()
+        if self.foreign and summary["max_offset"] > self.config.limits.max_offset:
+            summary["failures"].append(
+                f"the drive left its lane, by up to {summary['max_offset']:.3f} m from the centre"
+            )
+        if "steering_command" in self.roles and not summary["compared"]:
+            summary["failures"].append("no command could be compared")
+        warnings = self.bag.warnings + skipped + self._notes
+        return {
+            "bag": str(self.bag.path),
+            "topics": self.roles,
+            **summary,
+            "warnings": warnings,
+            "note": OPEN_LOOP,
+        }
+
+    def _note(self, note: str) -> None:
+        if note not in self._notes:
+            self._notes.append(note)
+
+    def _configured(self, recorded: str | None) -> Config:
+        base = parse_config(recorded, f"the parameters in {self.bag.path}") if recorded else None
+        listens = base.filter_nominal if base else self.foreign or "nominal_command" in self.roles
+        chosen = self._profile or base or Config()
+        config = updated(
+            updated(chosen, {"filter_nominal": listens or chosen.filter_nominal}), self._overrides
+        )
+        if base and config.rate != base.rate:
+            raise InputError(
+                f"the bag was recorded at a rate of {base.rate:g} Hz, and cannot be replayed at another"
+            )
+        return config
+
+    def _reconfigured(self, supervisor: Supervisor, config: Config) -> Supervisor:
+        if (config.method, config.rate) != (supervisor.config.method, supervisor.config.rate):
+            return Supervisor(config)  # the node was restarted
+        if config != supervisor.config:
+            supervisor.configure(config)
+        return supervisor
+
+    def _converted(self, event: Event) -> Event:
+        role, time, message = event
+        if role == "lane_state":
+            message = messages.read_state(message)
+        elif role == "curvature":
+            message = messages.read_road(message)
+        elif role.endswith("_command"):
+            message = messages.read_command(message, self.config.vehicle.wheelbase)
+        return role, time, message

@@ -1,0 +1,72 @@
+"""Which topic of a bag plays which role."""
+
+from collections.abc import Mapping
+
+from dtcbf_ros.bag.reader import Bag
+from dtcbf_ros.bag.types import TOPICS
+from dtcbf_ros.errors import InputError, suggest
+from dtcbf_ros.messages import DRIVE_TYPES
+
+_ANY_COMMAND = (TOPICS["nominal_command"], *(drive.message for drive in DRIVE_TYPES.values()))
+_OURS = {role: (kind,) for role, kind in TOPICS.items()} | {"nominal_command": _ANY_COMMAND}
+_FOREIGN = {
+    "odometry": ("nav_msgs/msg/Odometry",),
+    "path": ("nav_msgs/msg/Path",),
+    "obstacles": ("dtcbf_ros/msg/ObstacleArray",),
+    "drive": _ANY_COMMAND,
+}
+ROLES = (*_OURS, *_FOREIGN)
+
+
+def assign_roles(bag: Bag, named: Mapping[str, str], has_road: bool) -> dict[str, str]:
+    """Return the topic for each role that has one. `named` decides where it speaks; "none" leaves a role out."""
+    for role in named:
+        if role not in ROLES:
+            raise InputError(f"--topic: unknown role '{role}'{suggest(role, ROLES)}")
+    kinds = {kind for (_, kind), count in bag.topics.items() if count}
+    ours = {TOPICS["lane_state"], TOPICS["curvature"]} <= kinds and "odometry" not in named and not has_road
+    wanted = (
+        _OURS if ours else {role: types for role, types in _FOREIGN.items() if role != "path" or not has_road}
+    )
+    roles = {
+        role: topic for role, types in wanted.items() if (topic := _choose(bag, role, types, named.get(role)))
+    }
+    if not (
+        {"lane_state", "curvature"} <= roles.keys() or ("odometry" in roles and (has_road or "path" in roles))
+    ):
+        raise InputError(
+            f"{bag.path} cannot be replayed. Found: {_listing(bag)}.\n"
+            f"Needed: {TOPICS['lane_state']} and {TOPICS['curvature']}; "
+            "or nav_msgs/msg/Odometry, with a nav_msgs/msg/Path, --road or --own-track."
+        )
+    return roles
+
+
+def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> str | None:
+    found = {topic: kind for (topic, kind), count in bag.topics.items() if kind in types and count}
+    if name == "none":
+        return None
+    if name is not None:
+        if (topic := "/" + name.lstrip("/")) not in found:
+            raise InputError(
+                f"no messages of type {' or '.join(types)} are on {topic}. Found: {_listing(bag)}."
+            )
+        return topic
+    if role in ("nominal_command", "steering_command"):  # one type, so only the name tells them apart
+        found = {
+            topic: kind
+            for topic, kind in found.items()
+            if ("nominal" in topic) == (role == "nominal_command")
+        }
+    elif role == "drive":
+        found = {topic: kind for topic, kind in found.items() if "ackermann" in kind}
+    usual = [topic for topic in found if topic.rpartition("/")[2] == role]
+    candidates = usual or list(found)
+    if len(candidates) > 1:
+        raise InputError(f"{', '.join(candidates)} could each be the {role}: choose with --topic {role}=NAME")
+    return candidates[0] if candidates else None
+
+
+def _listing(bag: Bag) -> str:
+    topics = [f"{topic} ({kind}, {count})" for (topic, kind), count in sorted(bag.topics.items())]
+    return ", ".join(topics) or "no topics"

@@ -1,0 +1,57 @@
+"""Our topics, and the message definitions that rosbags needs."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from dtcbf_ros.files import share_folder
+from dtcbf_ros.messages import Fields
+
+TOPICS = {
+    "controller_parameters": "dtcbf_ros/msg/ControllerParameters",
+    "curvature": "dtcbf_ros/msg/RoadCurvature",
+    "lane_state": "dtcbf_ros/msg/LaneState",
+    "nominal_command": "dtcbf_ros/msg/SteeringCommand",
+    "steering_command": "dtcbf_ros/msg/SteeringCommand",
+    "barrier_state": "dtcbf_ros/msg/BarrierState",
+}
+# Older bags carry no definitions, and rosbags does not know this package.
+_DRIVE = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+_ACKERMANN = {
+    "ackermann_msgs/msg/AckermannDrive": "".join(f"float32 {name}\n" for name in _DRIVE),
+    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive\n",
+}
+
+
+@cache
+def typestore() -> Typestore:
+    store = get_typestore(Stores.ROS2_JAZZY)
+    ours = {f"dtcbf_ros/msg/{path.stem}": path.read_text() for path in (share_folder() / "msg").glob("*.msg")}
+    for name, text in (ours | _ACKERMANN).items():
+        store.register(get_types_from_msg(text, name))
+    return store
+
+
+def build(kind: str, fields: Fields) -> Any:
+    """Make a rosbags message from nested dictionaries. What they leave out is zero or empty."""
+    store, arguments = typestore(), []
+    definition: Any = store.fielddefs[kind][1]
+    for name, (node, detail) in definition:
+        value = fields.get(name)
+        if node == Nodetype.NAME:
+            value = build(detail, value or {})
+        elif node == Nodetype.BASE:
+            value = ("" if detail[0] == "string" else 0) if value is None else value
+        else:
+            (item_node, item), length = detail
+            items = [0] * length * (node == Nodetype.ARRAY) if value is None else value
+            if item_node == Nodetype.NAME:
+                value = [build(item, entry) for entry in items]
+            else:
+                value = list(items) if item[0] == "string" else np.array(items, dtype=item[0])
+        arguments.append(value)
+    return store.types[kind](*arguments)

@@ -1,0 +1,85 @@
+"""Writes the controller's topics as a standard rosbag2."""
+
+from pathlib import Path
+
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from dtcbf_ros import messages
+from dtcbf_ros.bag.types import TOPICS, build, typestore
+from dtcbf_ros.config import Config, dump_config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.supervisor import Tick
+
+STORAGES = {"mcap": StoragePlugin.MCAP, "sqlite3": StoragePlugin.SQLITE3}
+
+
+class BagWriter:
+    """A context manager. However the block ends, the bag is closed properly."""
+
+    def __init__(self, path: str | Path, storage: str = "mcap") -> None:
+        path = Path(path).expanduser()
+        if path.exists() or path.is_symlink():
+            raise InputError(f"{path} exists, and a recording never overwrites: choose another name")
+        self._writer = Writer(path, version=8, storage_plugin=STORAGES[storage])
+        try:
+            self._writer.open()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from error
+        self._connections = {
+            topic: self._writer.add_connection(
+                f"/{topic}",
+                kind,
+                typestore=typestore(),
+                offered_qos_profiles=[_qos(topic == "controller_parameters")],
+            )
+            for topic, kind in TOPICS.items()
+        }
+
+    def __enter__(self) -> "BagWriter":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+
+    def write_raw(self, topic: str, time: int, data: bytes | memoryview) -> None:
+        self._writer.write(self._connections[topic], time, data)
+
+    def write(self, topic: str, time: int, fields: messages.Fields) -> None:
+        self.write_raw(topic, time, typestore().serialize_cdr(build(TOPICS[topic], fields), TOPICS[topic]))
+
+    def write_parameters(self, config: Config, time: int) -> None:
+        self.write("controller_parameters", time, {**messages.header(time), "yaml": dump_config(config)})
+
+    def write_tick(
+        self,
+        state: messages.StateMessage | None,
+        road: messages.RoadMessage | None,
+        nominal: messages.Command | None,
+        tick: Tick,
+    ) -> None:
+        """Write one tick's inputs and outputs."""
+        if road is not None:
+            self.write("curvature", tick.stamp, messages.road_fields(road))
+        if state is not None:
+            self.write("lane_state", tick.stamp, messages.state_fields(state))
+        for topic, command in (("nominal_command", nominal), ("steering_command", tick.command)):
+            if command is not None:
+                self.write(topic, tick.stamp, messages.command_fields(command))
+        self.write("barrier_state", tick.stamp, tick.fields(solve_time=0.0))
+
+
+def _qos(latched: bool) -> Qos:
+    durability = QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE
+    unset = QosTime(0, 0)
+    return Qos(
+        QosHistory.KEEP_LAST,
+        100,
+        QosReliability.RELIABLE,
+        durability,
+        unset,
+        unset,
+        QosLiveliness.AUTOMATIC,
+        unset,
+        False,
+    )

@@ -1,0 +1,35 @@
+"""dtcbf check."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from dtcbf_ros.cli.common import config_of, finish
+from dtcbf_ros.lateral.envelope import cautions, envelope
+from dtcbf_ros.lateral.law import kept_margin
+from dtcbf_ros.report.text import table
+
+
+def run(arguments: Namespace) -> int:
+    config = config_of(arguments)
+    summary = {
+        "method": config.method,
+        "max_offset": config.limits.max_offset,
+        "margin": 0.0 if config.method == "paper" else kept_margin(config, config.limits.max_offset),
+        "envelope": [row._asdict() for row in envelope(config)],
+        "warnings": cautions(config),
+    }
+    return finish(arguments, summary, _as_text)
+
+
+def _as_text(summary: Mapping[str, Any]) -> str:
+    rows = [
+        (f"{row['speed']:g}", f"{row['tightest_radius']:.1f}", f"{row['fastest_drift']:.2f}")
+        for row in summary["envelope"]
+    ]
+    return (
+        f"The parameters are valid. Method {summary['method']} keeps the car within {summary['max_offset']:g} m of "
+        f"its lane's centre, with a margin of {summary['margin']:g} m.\n"
+        + table(("speed (m/s)", "tightest curve radius (m)", "fastest drift caught (m/s)"), rows)
+        + "\nThese figures hold for the model in this file. They are only as true as it is of your car."
+    )

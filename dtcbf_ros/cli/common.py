@@ -1,0 +1,40 @@
+"""What several commands do alike."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from dtcbf_ros.config import Config, load_config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import parse_yaml
+
+
+def pairs(option: str, entries: Iterable[str]) -> dict[str, str]:
+    """Split each NAME=VALUE; ROS's NAME:=VALUE will do too."""
+    found = {}
+    for entry in entries:
+        name, equals, value = entry.partition("=")
+        if not equals or not name:
+            raise InputError(f"{option} needs NAME=VALUE, not '{entry}'")
+        found[name.rstrip(":").strip()] = value
+    return found
+
+
+def overrides(arguments: Namespace) -> dict[str, Any]:
+    return {name: parse_yaml(value, f"--set {name}") for name, value in pairs("--set", arguments.set).items()}
+
+
+def config_of(arguments: Namespace) -> Config:
+    return load_config(arguments.config or "default", overrides(arguments))
+
+
+def finish(
+    arguments: Namespace, summary: Mapping[str, Any], as_text: Callable[[Mapping[str, Any]], str]
+) -> int:
+    """Print the result, and return the exit status."""
+    for warning in summary.get("warnings", ()):
+        print(f"dtcbf: warning: {warning}", file=sys.stderr)
+    print(json.dumps(summary) if arguments.json else as_text(summary), flush=True)
+    return 1 if summary.get("failures") else 0

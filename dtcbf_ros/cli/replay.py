@@ -1,0 +1,61 @@
+"""dtcbf replay."""
+
+import math
+import sys
+from argparse import Namespace
+
+from dtcbf_ros.bag.reader import Bag
+from dtcbf_ros.bag.replay import Replay
+from dtcbf_ros.cli.common import finish, overrides, pairs
+from dtcbf_ros.cli.main import INTERRUPTED
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.nodes import require_ros
+from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.text import live_summary, replay_summary
+from dtcbf_ros.report.trace import DeadReckoning, Trace, check_report_path
+
+
+def run(arguments: Namespace) -> int:
+    report = arguments.report and check_report_path(arguments.report)
+    if arguments.road and arguments.own_track:
+        raise InputError("give --road or --own-track, not both")
+    if arguments.live and (report or arguments.set or arguments.duration):
+        raise InputError("--report, --set and --duration do not apply to --live")
+    with Bag(arguments.bag) as bag:
+        replay = Replay(
+            bag,
+            arguments.config,
+            overrides(arguments),
+            topics=pairs("--topic", arguments.topic),
+            road=arguments.road,
+            use_own_track=arguments.own_track,
+            tolerance=arguments.tolerance,
+        )
+        if arguments.live:
+            require_ros()
+            from dtcbf_ros.nodes.player import play
+
+            return finish(arguments, play(replay, arguments.namespace), live_summary)
+
+        trace, drive, findings = Trace(), DeadReckoning(replay.config), replay.findings
+        with Progress("replay") as progress:
+            for moment, tick in replay:
+                if report:
+                    drive.update(findings.time, moment.state, moment.road)
+                    trace.add(tick.result, drive.sample, moment.sent)
+                if findings.time + replay.config.period >= (arguments.duration or math.inf) - 1e-9:
+                    break
+                if not findings.steps % 200:
+                    progress.show(bag.progress)
+                    if stop_requested():
+                        print("dtcbf: interrupted before the end of the bag", file=sys.stderr)
+                        return INTERRUPTED
+
+    summary = replay.summary()
+    if report:
+        from dtcbf_ros.report.run import draw_run
+
+        draw_run(trace, replay.config, report, f"{bag.path.name} (open loop; path by dead reckoning)")
+        summary["report"] = str(report)
+    return finish(arguments, summary, replay_summary)

@@ -1,0 +1,48 @@
+"""dtcbf sim."""
+
+from argparse import Namespace
+from contextlib import ExitStack
+
+from dtcbf_ros.cli.common import config_of, finish
+from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.text import run_summary
+from dtcbf_ros.report.trace import Trace, check_report_path, simulated
+from dtcbf_ros.sim.loop import EPOCH, Simulation, summarize
+from dtcbf_ros.sim.scenario import load_scenario
+
+
+def run(arguments: Namespace) -> int:
+    report = arguments.report and check_report_path(arguments.report)
+    simulation = Simulation(
+        load_scenario(arguments.scenario, arguments.road, arguments.duration), config_of(arguments)
+    )
+    world, trace, writer = simulation.world, Trace(), None
+    with ExitStack() as stack:
+        if arguments.record:
+            from dtcbf_ros.bag.writer import BagWriter
+
+            writer = stack.enter_context(BagWriter(arguments.record, arguments.storage))
+            writer.write_parameters(simulation.supervisor.config, EPOCH)
+        progress = stack.enter_context(Progress(world.scenario.name))
+        for step in simulation:
+            if writer:
+                writer.write_tick(step.state, step.road, step.nominal, step.tick)
+            if report:
+                trace.add(step.tick.result, simulated, world, step.truth)
+            if not world.steps % 100:
+                progress.show(world.progress)
+                if stop_requested():
+                    break
+
+    summary = summarize(world, simulation.metrics)
+    if not world.finished:
+        summary["warnings"] = ["interrupted: the figures cover the part that was driven"]
+    if writer:
+        summary["recording"] = arguments.record
+    if report and trace.samples:
+        from dtcbf_ros.report.run import draw_run
+
+        draw_run(trace, world.config, report, world.scenario.name, world.obstacles)
+        summary["report"] = str(report)
+    return finish(arguments, summary, run_summary)

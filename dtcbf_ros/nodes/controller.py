@@ -1,0 +1,155 @@
+"""controller_node: read the inputs, run the tick, publish."""
+
+import math
+import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+from dtcbf_ros import messages
+from dtcbf_ros.config import Config, dump_config
+from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.controller import Controller
+from dtcbf_ros.lateral.supervisor import ERROR, WARN, Supervisor, Tick
+from dtcbf_ros.msg import BarrierState, ControllerParameters, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.nodes.health import Health
+from dtcbf_ros.nodes.parameters import declare
+from dtcbf_ros.nodes.plumbing import LATCHED, Inbox, Outbox, message_type, ros, spin
+from dtcbf_ros.settings import updated
+
+_CLOCK_STOPPED = 0.5  # s of wall time without a tick
+
+
+class ControllerNode(LifecycleNode):
+    """Steers while active."""
+
+    def __init__(self, files: list[str]) -> None:
+        # Undeclared names are let through to `_check`, which refuses them with the nearest right one.
+        super().__init__(CONTROLLER, allow_undeclared_parameters=True)
+        self._config = config = declare(self, files, None, tunable=True)[0]
+        self.add_on_set_parameters_callback(self._check)
+        self._supervisor = Supervisor(config)
+        self._worker = ThreadPoolExecutor(1)
+        self._change: Future[tuple[Config, str]] | None = None
+        self._unannounced = dump_config(config)
+
+        self._state = Inbox(self, LaneState, "lane_state")
+        self._road = Inbox(self, RoadCurvature, "curvature")
+        self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
+        self._command = Outbox(self, SteeringCommand, "steering_command")
+        self._barrier = Outbox(self, BarrierState, "barrier_state")
+        self._parameters_out = Outbox(self, ControllerParameters, "controller_parameters", LATCHED)
+        self._drive = None
+        if drive := messages.DRIVE_TYPES.get(config.drive_message):
+            self._nominals.append(Inbox(self, message_type(drive.message), drive.nominal_topic))
+            self._drive = Outbox(self, message_type(drive.message), drive.output_topic)
+
+        self._last: Tick | None = None
+        self._ticked_at = self._slowest = 0.0
+        self._health = Health(self, self._watch, self._details)
+        self._timer = self.create_timer(config.period, self._tick)
+        self._timer.cancel()
+        if config.autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_activate(self, state: Any) -> Any:
+        for inbox in (self._state, self._road, *self._nominals):
+            inbox.take()
+        self._supervisor.reset()
+        self._ticked_at = time.perf_counter()
+        self._timer.reset()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._timer.cancel()
+        self._last = None
+        self._watch()
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_deactivate
+
+    def _tick(self) -> None:
+        if self._change is not None and self._change.done():
+            (config, self._unannounced), self._change = self._change.result(), None
+            self._supervisor.configure(config)
+        config = self._supervisor.config
+        state, road = self._state.take(), self._road.take()
+        nominal = None
+        for inbox in self._nominals:
+            nominal = inbox.take() or nominal
+        now = self.get_clock().now().nanoseconds
+
+        self._ticked_at = time.perf_counter()
+        self._last = tick = self._supervisor.tick(
+            now,
+            state and messages.read_state(state),
+            road and messages.read_road(road),
+            nominal and messages.read_command(nominal, config.vehicle.wheelbase),
+        )
+        solve_time = time.perf_counter() - self._ticked_at
+
+        if tick.command is not None:
+            self._command.send(messages.command_fields(tick.command))
+            if self._drive is not None:
+                self._drive.send(
+                    messages.drive_fields(config.drive_message, tick.command, config.vehicle.wheelbase)
+                )
+        if self._unannounced:
+            self._parameters_out.send({**messages.header(now), "yaml": self._unannounced})
+            self._unannounced = ""
+        self._barrier.send(tick.fields(solve_time))
+        self._slowest = max(self._slowest, solve_time)
+        self._health.report(tick.level, tick.message)
+
+    def _check(self, parameters: list[Any]) -> Any:
+        changes = {entry.name: entry.value for entry in parameters if not belongs_to_ros(entry.name)}
+        try:
+            self._config = updated(self._config, changes)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if changes:
+            self._change = self._worker.submit(_prepare, self._config)
+        return SetParametersResult(successful=True)
+
+    def _watch(self) -> None:
+        if self._timer.is_canceled():
+            self._health.report(WARN, "inactive: no commands are sent")
+        elif (
+            time.perf_counter() - self._ticked_at > _CLOCK_STOPPED
+            and self.get_parameter("use_sim_time").value
+        ):
+            self._health.report(
+                ERROR, "use_sim_time is set and /clock is not advancing: no commands are sent"
+            )
+
+    def _details(self) -> dict[str, object]:
+        supervisor, result = self._supervisor, self._last and self._last.result
+        slowest, self._slowest = self._slowest, 0.0
+        ages = supervisor.ages(self.get_clock().now().nanoseconds)
+        return {
+            "status": result.status.value if result else "inactive",
+            "margin": result.barriers.get(result.lane, math.nan) if result else math.nan,
+            "advised_speed": result.advised_speed if result else math.nan,
+            **{f"{name}_age": age for name, age in ages.items()},
+            "tick_overruns": supervisor.overruns,
+            "solve_time": slowest,
+            "fallback_count": supervisor.fallbacks,
+        }
+
+
+def _prepare(config: Config) -> tuple[Config, str]:
+    """Fill the caches of prediction tables beside the ticks, so that the change itself misses none."""
+    Controller(updated(config, {"solver.backend": "exact"}))
+    return config, dump_config(config)
+
+
+def main(argv: list[str]) -> int:
+    sys.setswitchinterval(0.0005)  # so that `_prepare` cannot hold up a tick for long
+    with ros(argv) as files:
+        spin(ControllerNode(files))
+    return 0

@@ -1,0 +1,117 @@
+"""simulator_node: the plant, road and scenario, on wall time or as the source of /clock."""
+
+import json
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+
+from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.lateral.types import Result, Status
+from dtcbf_ros.messages import SECOND
+from dtcbf_ros.nodes.link import ControllerLink
+from dtcbf_ros.nodes.parameters import declare
+from dtcbf_ros.nodes.plumbing import ros
+from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.text import run_summary
+from dtcbf_ros.report.trace import Trace, check_report_path, simulated
+from dtcbf_ros.settings import setting
+from dtcbf_ros.sim.loop import EPOCH, summarize
+from dtcbf_ros.sim.metrics import Metrics
+from dtcbf_ros.sim.scenario import load_scenario
+from dtcbf_ros.sim.world import World
+
+_SILENCE = 3.0  # s without a command that end the run
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    scenario: str = setting("", "A shipped scenario's name, or a file.")
+    road: str = setting("", "A road file, in place of the scenario's road.")
+    duration: float = setting(0.0, "Length of the run; 0 for the scenario's.", "s", 0, 1e6)
+    speedup: float = setting(1.0, "With use_sim_time, simulated seconds per second, at most.", "", 0.01, 1000)
+    report: str = setting("", "A PNG, SVG or PDF file to draw the run into.")
+    summary_file: str = setting("", "A JSON file for the summary, which is otherwise printed.")
+    listeners: int = setting(1, "Subscribers of lane_state to wait for, such as a recorder too.", "", 1, 100)
+
+
+class SimulatorNode(Node):
+    def __init__(self, files: list[str]) -> None:
+        super().__init__("simulator_node")
+        config, self._settings = declare(self, files, SimulatorSettings())
+        settings = self._settings
+        self._report = check_report_path(settings.report) if settings.report else None
+        scenario = load_scenario(settings.scenario, settings.road, settings.duration or None)
+        self._world, self._metrics, self._trace = World(scenario, config), Metrics(config), Trace()
+        self._simulated = self.get_parameter("use_sim_time").value
+        self._link = ControllerLink(self, self._simulated)
+
+    def run(self) -> int:
+        """Drive the scenario, write the results, and return the exit status."""
+        self.get_logger().info("waiting for the controller")
+        if self._link.connect(self._settings.listeners):
+            with Progress(self._world.scenario.name, lines=True) as progress:
+                self._drive(progress)
+        summary = summarize(self._world, self._metrics) | {"command_rate": self._link.command_rate}
+        if not self._world.finished and not stop_requested():
+            summary["failures"].append(f"the controller sent no command for {_SILENCE:g} s")
+        if self._report and summary["steps"]:
+            from dtcbf_ros.report.run import draw_run
+
+            draw_run(
+                self._trace, self._world.config, self._report, summary["scenario"], self._world.obstacles
+            )
+            summary["report"] = str(self._report)
+        if self._settings.summary_file:
+            Path(self._settings.summary_file).write_text(json.dumps(summary))
+        else:
+            print(run_summary(summary), flush=True)
+        return 1 if summary["failures"] and not stop_requested() else 0
+
+    def _drive(self, progress: Progress) -> None:
+        world, link = self._world, self._link
+        period = round(SECOND * world.config.period)
+        pace = world.config.period / (self._settings.speedup if self._simulated else 1.0)
+        due, ticks, heard = time.monotonic(), 0, 0
+        while not world.finished and not stop_requested() and (ticks - heard) * period < _SILENCE * SECOND:
+            late = time.monotonic() - due
+            if self._simulated:
+                link.send(EPOCH + ticks * period, *world.observe(EPOCH + ticks * period))
+                due += max(0.0, late - pace)
+            elif late < pace:  # when behind the wall clock, catch up before reporting a state
+                now = time.time_ns() - round(late * SECOND)
+                link.send(now, *world.observe(now))
+            due += pace
+            time.sleep(max(0.0, due - time.monotonic()))
+            ticks += 1
+            heard = ticks if link.receive() else heard
+            if link.steering is None:
+                continue  # the car waits at the start for its first command
+
+            result = _result(link.barrier, link.steering)
+            truth = world.advance(link.steering, result.lane)
+            self._metrics.add(truth, result)
+            if self._report:
+                self._trace.add(result, simulated, world, truth)
+            if not ticks % 20:
+                progress.show(
+                    world.progress,
+                    f"{truth.time:5.1f} s, offset {truth.offset:+.2f} m, {result.status.value}",
+                )
+
+
+def _result(barrier: Any, steering: float) -> Result:
+    if barrier is None:
+        return Result(steering, False, Status.WAITING)
+    values = dict(zip(barrier.lane_ids, barrier.values))
+    status = Status(barrier.status)
+    return Result(
+        steering, barrier.safe, status, barrier.lane_id, values, barrier.nominal_angle, barrier.solver
+    )
+
+
+def main(argv: list[str]) -> int:
+    with ros(argv) as files:
+        return SimulatorNode(files).run()

@@ -1,0 +1,117 @@
+"""The samples that a report draws, thinned as a run grows so that memory stays bounded."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.types import Result, Status
+from dtcbf_ros.messages import RoadMessage, StateMessage
+from dtcbf_ros.road.routes import lane_limit
+
+if TYPE_CHECKING:
+    from dtcbf_ros.sim.metrics import Truth
+    from dtcbf_ros.sim.world import World
+
+_MOST_SAMPLES = 20_000
+
+
+class Sample(NamedTuple):
+    time: float
+    x: float
+    y: float
+    direction: float  # of the road
+    lanes: dict[str, tuple[float, float]]  # the car's offset from each, and its limit
+    acceleration: float
+    recorded: float = math.nan  # the steering in a bag
+
+
+class Trace:
+    """A tick that is thinned out still leaves its intervention or fault on the sample before it."""
+
+    def __init__(self) -> None:
+        self.samples: list[Sample] = []
+        self.results: list[Result] = []
+        self.marks: list[int] = []  # 1 for an intervention, 2 for not safe, 3 for both
+        self._ticks, self._stride = 0, 1
+
+    def add(self, result: Result, make: Callable[..., Sample], *arguments: Any) -> None:
+        """Count a tick. `make(*arguments)` is called only if its sample is kept."""
+        if not self._ticks % self._stride:
+            if len(self.samples) == _MOST_SAMPLES:
+                self.marks = [first | second for first, second in zip(self.marks[::2], self.marks[1::2])]
+                self.samples, self.results, self._stride = (
+                    self.samples[::2],
+                    self.results[::2],
+                    2 * self._stride,
+                )
+            self.samples.append(make(*arguments))
+            self.results.append(result)
+            self.marks.append(0)
+        # The paper's cost shaves 1 % off every command, which is no intervention.
+        self.marks[-1] |= abs(result.steering - result.nominal) > 1e-6 + 0.011 * abs(result.nominal)
+        self.marks[-1] |= 2 * (not result.safe and result.status not in (Status.STANDSTILL, Status.WAITING))
+        self._ticks += 1
+
+
+def simulated(world: "World", truth: "Truth") -> Sample:
+    """The sample for the tick that `world` has just advanced over."""
+    point, direction = world.line.positions(np.array([truth.along]), truth.road_offset)
+    lanes = {
+        lane.id: (truth.road_offset - lane.center_offset, lane_limit(lane, world.config))
+        for lane in truth.lanes
+    }
+    return Sample(truth.time, point.item(0), point.item(1), direction.item(0), lanes, truth.acceleration)
+
+
+class DeadReckoning:
+    """Places a replayed drive in the plane from its speed and yaw rate, as a bag need hold no position."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._state, self._road = StateMessage(0), RoadMessage(0, ())
+        self._time = self._x = self._y = self._yaw = 0.0
+
+    def update(self, time: float, state: StateMessage | None, road: RoadMessage | None) -> None:
+        if state is not None and all(abs(value) < 1e4 for value in state[2:7]):  # type: ignore[arg-type]
+            self._state = state
+        self._road = road or self._road
+        state, interval, self._time = self._state, max(0.0, min(1.0, time - self._time)), time
+        self._yaw += interval * state.yaw_rate
+        self._x += interval * (
+            state.speed * math.cos(self._yaw) - state.lateral_velocity * math.sin(self._yaw)
+        )
+        self._y += interval * (
+            state.speed * math.sin(self._yaw) + state.lateral_velocity * math.cos(self._yaw)
+        )
+
+    def sample(self, recorded: float | None) -> Sample:
+        state, lanes = (
+            self._state,
+            [lane for lane in self._road.lanes if abs(lane.center_offset) + abs(lane.width) < 1e4],
+        )
+        origin = next(
+            (lane.center_offset for lane in lanes if lane.id == state.lane_id or len(lanes) == 1), 0.0
+        )
+        offsets = {
+            lane.id: (state.offset + origin - lane.center_offset, lane_limit(lane, self._config))
+            for lane in lanes
+        }
+        direction, steering = self._yaw - state.heading_error, math.nan if recorded is None else recorded
+        return Sample(
+            self._time, self._x, self._y, direction, offsets, state.speed * state.yaw_rate, steering
+        )
+
+
+def check_report_path(path: str | Path) -> Path:
+    """Refuse, before a run, a report that could not be written after it."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a report must end in .png, .svg or .pdf")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
+    return path

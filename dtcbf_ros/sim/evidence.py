@@ -1,0 +1,173 @@
+"""The campaign's table: which trials are run, and what each row must reach."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dtcbf_ros.config import Config, load_config
+from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.settings import updated
+from dtcbf_ros.sim.campaign import MODELS, Trial, run_trial
+from dtcbf_ros.sim.loop import Simulation
+from dtcbf_ros.sim.metrics import ALLOWANCE
+from dtcbf_ros.sim.runner import run_all
+from dtcbf_ros.sim.scenario import CARS, Scenario, load_scenario
+
+Results = list[dict[str, Any]]
+Judge = Callable[[Results], tuple[str, bool | None]]
+Job = Trial | tuple[Scenario, Config]
+_ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
+
+
+class Row(NamedTuple):
+    """`passed` is None where a row is for comparison and has no target."""
+
+    name: str
+    runs: int
+    departures: int
+    max_offset: float
+    detail: str
+    passed: bool | None
+
+
+def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None) -> list[Row]:
+    """The main rows have `runs` trials each, and the others a fifth of that."""
+    few = max(1, runs // 5)
+
+    def trials(count: int, **options: Any) -> list[Job]:
+        return [Trial(seed, **options) for seed in range(count)]
+
+    drifts = [{"start.heading": side * tenths / 200} for tenths in range(2, 7) for side in (-1, 1)]
+    curves = [{"road.segments": _curve(share * 2.943 / 400)} for share in (0.8, -0.9)]
+    from_rest = {
+        "start.speed": 0.0,
+        "stop_at": 110.0,
+        "duration": 22.0,
+        "road.segments": _curve(0.02),
+        "speed": 9.0,
+    }
+    groups: list[tuple[str, list[Job], Judge]] = [
+        ("hostile driver, default", trials(runs), _held),
+        ("hostile driver, paper", trials(runs, controller="paper"), _shown),
+        ("hostile driver, no filter", trials(runs, controller="none"), _shown),
+        ("hostile, wind and steering offset", trials(few, disturbed=True), _held),
+        ("hostile, split round an obstacle", trials(few, split=True), _clear),
+        ("hostile, no preview", trials(few, preview=False), _announced),
+        ("steady push", trials(few, driver="push"), _settles),
+        ("mild driver", trials(few, driver="wander"), _unchanged),
+        ("built-in law", trials(runs, driver="none"), lambda found: ("", _most(found, "max_offset") <= 0.15)),
+        ("built-in law, no preview", trials(few, driver="none", preview=False), _announced),
+        ("from rest to a stop in a curve", _on_all_cars("r79_curve", [from_rest], MODELS[:2]), _held),
+        ("Euro NCAP drift, 0.2 to 0.6 m/s", _on_all_cars("ncap_drift", drifts, MODELS), _comfortable(0.0)),
+        ("UN R79 curve, 80 and 90 %", _on_all_cars("r79_curve", curves, MODELS), _comfortable(ALLOWANCE)),
+    ]
+    return _run(groups + [_lap(road) for road in roads], workers, cluster)
+
+
+def edge_rows(runs: int, workers: int = -1, cluster: str | None = None) -> list[Row]:
+    """Hostile trials with one error at a time raised beyond its range."""
+    levels = {
+        "delay_error": (0.4, 0.6, 0.8, 1.0),
+        "stiffness_error": (0.3, 0.4, 0.5, 0.7),
+        "noise": (2.0, 3.0, 5.0, 8.0),
+        "grip": (0.5, 0.35, 0.25, 0.2),
+    }
+    groups: list[tuple[str, list[Job], Judge]] = []
+    for name, values in levels.items():
+        for value in values:
+            options: dict[str, Any] = {name: value}
+            groups.append((f"{name} {value:g}", [Trial(seed, **options) for seed in range(runs)], _announced))
+    return _run(groups, workers, cluster)
+
+
+def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str | None) -> list[Row]:
+    outcomes = dict(
+        run_all(_simulate, [job for _, jobs, _ in groups for job in jobs], "campaign", workers, cluster)
+    )
+    in_order, rows = (outcomes[index] for index in range(len(outcomes))), []
+    for name, jobs, judge in groups:
+        found = [next(in_order) for _ in jobs]
+        departures = sum(result["min_margin"] < 0 for result in found)
+        detail, passed = judge(found)
+        rows.append(
+            Row(name, len(found), departures, _most(found, "max_offset"), detail, passed and not departures)
+        )
+    return rows
+
+
+def _simulate(job: Job) -> dict[str, Any]:
+    if isinstance(job, Trial):
+        return run_trial(job)
+    simulation = Simulation(*job)
+    return simulation.run() | {"completed": simulation.world.progress > 0.999}
+
+
+def _curve(curvature: float) -> list[dict[str, float]]:
+    return [{"length": 60.0}, {"length": 300.0, "curvature": curvature, "transition": 40.0}]
+
+
+def _on_all_cars(name: str, variants: Sequence[dict[str, Any]], models: Sequence[str]) -> list[Job]:
+    return [
+        (updated(load_scenario(name), {**variant, "plant.car": car, "plant.model": model}), load_config(car))
+        for variant in variants
+        for car in CARS
+        for model in models
+    ]
+
+
+def _lap(road: str) -> tuple[str, list[Job], Judge]:
+    """A closed road shorter than 500 m is taken for a 1:10 track."""
+    line = load_road(road)
+    small = line.closed and line.length < 500
+    plant = {"noise": 1.0} if small else {"noise": 1.0, "car": "bmw_320i", "model": "drift"}
+    job = updated(load_scenario(road=road), {"plant": plant}), load_config("racecar" if small else "bmw_320i")
+
+    def judge(found: Results) -> tuple[str, bool]:
+        return f"{found[0]['distance']:.0f} m{', 1:10 car' * small}", found[0]["completed"]
+
+    return f"lap of {Path(road).name}", [job], judge
+
+
+def _most(found: Results, key: str) -> float:
+    return float(max(result[key] for result in found))
+
+
+def _shown(found: Results) -> tuple[str, None]:
+    return "", None
+
+
+def _held(found: Results) -> tuple[str, bool]:
+    alarms = sum("recovering" in result["statuses"] for result in found)
+    return f"{alarms} reported recovering", not any(result["failures"] for result in found)
+
+
+def _announced(found: Results) -> tuple[str, None]:
+    return f"{sum(result['unannounced'] for result in found)} left while reporting safe", None
+
+
+def _clear(found: Results) -> tuple[str, bool]:
+    clearance = min(result["min_clearance"] for result in found)
+    return f"body clears by {clearance:.2f} m", clearance > 0
+
+
+def _settles(found: Results) -> tuple[str, bool]:
+    nearest, ripple = min(result["settled_offset"] for result in found), _most(found, "acceleration_ripple")
+    usual = statistics.median(result["acceleration_ripple"] for result in found)
+    detail = f"settles at {nearest:.3f} m or more; ripple {usual:.2f} m/s^2 RMS, at most {ripple:.2f}"
+    return detail, nearest >= 0.7 and ripple <= 0.3
+
+
+def _unchanged(found: Results) -> tuple[str, bool]:
+    share = statistics.mean(result["unchanged_share"] for result in found)
+    worst = min(result["unchanged_share"] for result in found)
+    return f"{share:.2%} of ticks unchanged; {worst:.1%} in the worst run", share >= 0.99
+
+
+def _comfortable(allowance: float) -> Judge:
+    def judge(found: Results) -> tuple[str, bool]:
+        acceleration, jerk = _most(found, "max_acceleration"), _most(found, "max_jerk")
+        passed = acceleration <= _ISO_ACCELERATION + allowance and jerk <= _ISO_JERK
+        return f"{acceleration:.2f} m/s^2, {jerk:.2f} m/s^3", passed
+
+    return judge

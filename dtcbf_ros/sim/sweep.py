@@ -1,0 +1,133 @@
+"""Scenarios over a grid of parameters and seeds. Finished runs are kept, so a sweep can be resumed."""
+
+import csv
+import hashlib
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import read_text
+from dtcbf_ros.settings import updated
+from dtcbf_ros.sim.loop import Simulation
+from dtcbf_ros.sim.runner import run_all
+from dtcbf_ros.sim.scenario import Scenario
+from dtcbf_ros.sim.world import World
+
+_COLUMNS = (
+    "steps",
+    "min_margin",
+    "max_offset",
+    "max_acceleration",
+    "max_jerk",
+    "rms_jerk",
+    "min_clearance",
+    "unsafe_steps",
+    "intervention_share",
+)
+
+
+class Run(NamedTuple):
+    """The plant follows `config`; only the controller is given `setting`."""
+
+    setting: dict[str, Any]
+    scenario: Scenario
+    config: Config
+
+
+class Verdict(NamedTuple):
+    """One setting over all its runs: the smallest margin and the mean RMS jerk."""
+
+    setting: dict[str, Any]
+    margin: float
+    jerk: float
+    safe: bool
+
+
+class Sweep:
+    def __init__(
+        self, scenarios: Sequence[Scenario], config: Config, grid: Mapping[str, Sequence[Any]], seeds: int
+    ) -> None:
+        self._settings = [dict(zip(grid, choice)) for choice in itertools.product(*grid.values())]
+        if "rate" in grid or not self._settings:
+            raise InputError(
+                "rate cannot be swept: use --set" if "rate" in grid else "a --grid has no values"
+            )
+        for setting in self._settings:  # fail now, not an hour in
+            updated(config, setting)
+        for scenario in scenarios:
+            World(scenario, config)
+        self.runs = [
+            Run(setting, updated(scenario, {"seed": scenario.seed + seed}), config)
+            for setting in self._settings
+            for scenario in scenarios
+            for seed in range(seeds)
+        ]
+        self.results: dict[int, dict[str, Any]] = {}
+
+    def run(self, folder: Path, workers: int = -1, cluster: str | None = None) -> None:
+        """Do the runs that `folder` does not hold yet. However that ends, runs.csv lists the finished."""
+        journal = self._open(folder)
+        waiting = [index for index in range(len(self.runs)) if index not in self.results]
+        try:
+            with journal.open("a") as file:
+                for done, result in run_all(
+                    _simulate, [self.runs[i] for i in waiting], "sweep", workers, cluster
+                ):
+                    self.results[waiting[done]] = result
+                    print("\n" + json.dumps([waiting[done], result]), end="", file=file, flush=True)
+        finally:
+            self._write_table(folder / "runs.csv")
+
+    def verdicts(self, min_margin: float) -> list[Verdict]:
+        """A setting is safe if every run keeps all limits and `min_margin`, and never has to recover."""
+        each, verdicts = len(self.runs) // len(self._settings), []
+        for number, setting in enumerate(self._settings):
+            results = [self.results[index] for index in range(number * each, (number + 1) * each)]
+            margin = min(result["min_margin"] for result in results)
+            held = not any(result["failures"] or "recovering" in result["statuses"] for result in results)
+            jerk = sum(result["rms_jerk"] for result in results) / each
+            verdicts.append(Verdict(setting, margin, jerk, held and margin >= min_margin))
+        return verdicts
+
+    def _open(self, folder: Path) -> Path:
+        roads = [
+            read_text(Path(file)) for file in sorted({run.scenario.road.file for run in self.runs} - {""})
+        ]
+        journal, plan = (
+            folder / "journal.jsonl",
+            json.dumps(hashlib.sha256(repr((self.runs, roads)).encode()).hexdigest()),
+        )
+        lines = journal.read_text().splitlines() if journal.is_file() else []
+        if lines[:1] != [plan]:
+            if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+                raise InputError(f"{folder} holds something other than this sweep: choose another --out")
+            folder.mkdir(parents=True, exist_ok=True)
+            journal.write_text(plan)
+        for line in lines[1:]:
+            with suppress(ValueError):  # a line that was being written when the sweep was killed
+                index, result = json.loads(line)
+                self.results[index] = result
+        return journal
+
+    def _write_table(self, path: Path) -> None:
+        with path.open("w", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow([*self._settings[0], "scenario", "seed", *_COLUMNS, "failures"])
+            for index, result in sorted(self.results.items()):
+                setting, scenario, _ = self.runs[index]
+                figures = [
+                    f"{value:.6g}" if isinstance(value, float) else value
+                    for value in map(result.get, _COLUMNS)
+                ]
+                writer.writerow(
+                    [*setting.values(), scenario.name, scenario.seed, *figures, "; ".join(result["failures"])]
+                )
+
+
+def _simulate(run: Run) -> dict[str, Any]:
+    return Simulation(run.scenario, run.config, updated(run.config, run.setting)).run()
