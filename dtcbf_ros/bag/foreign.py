@@ -20,19 +20,20 @@ _SMOOTHING = 0.1  # s, on the steering that the yaw rate implies
 
 
 def own_track(bag: Bag, topic: str, config: Config) -> CenterLine:
-    """The line that the centre of mass followed, on its way forwards."""
-    points: list[tuple[float, float]] = []
+    """The line that the centre of mass followed, on its longest run forwards."""
+    runs: list[list[tuple[float, float]]] = [[]]
     lever, spacing = config.adapter.reference_to_cg, config.vehicle.wheelbase / 4
     for _, _, message in bag.messages({topic: "odometry"}):
         pose = messages.read_odometry(message)
         cosine, sine = math.cos(pose.yaw), math.sin(pose.yaw)
         x, y = pose.x + lever * cosine, pose.y + lever * sine
-        if math.isfinite(x + y) and (
-            not points or (x - points[-1][0]) * cosine + (y - points[-1][1]) * sine > spacing
-        ):
-            points.append((x, y))
+        if not math.isfinite(x + y) or (runs[-1] and math.dist((x, y), runs[-1][-1]) < spacing):
+            continue
+        if runs[-1] and (x - runs[-1][-1][0]) * cosine + (y - runs[-1][-1][1]) * sine < spacing / 2:
+            runs.append([])
+        runs[-1].append((x, y))
     try:
-        return fit_centerline(points, noise=config.adapter.path_noise)
+        return fit_centerline(max(runs, key=len), noise=config.adapter.path_noise)
     except InputError as error:
         raise InputError(f"the track on {topic} gives no centre line: {error}") from error
 

@@ -59,6 +59,8 @@ class Replay:
         self._line = load_road(road, self.config.adapter.path_noise) if road else None
         if use_own_track:
             self._line = own_track(bag, self.roles["odometry"], self.config)
+        if self._line and self._line.note:
+            self._note(self._line.note)
 
     def moments(self) -> Iterator[Moment]:
         events = self.bag.messages({topic: role for role, topic in self.roles.items()})

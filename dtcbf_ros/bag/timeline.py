@@ -106,8 +106,13 @@ def paced_ticks(events: Iterable[Event], period: int) -> Iterator[Moment]:
             if role == "lane_state" and (due is None or abs(time - due) > _LONGEST_GAP):
                 due = time
             while due is not None and 0 < time - due <= _LONGEST_GAP:
-                yield Moment(due, *(fresh.pop(name, None) for name in INPUTS))
+                yield _moment(due, fresh)
+                fresh.clear()
                 due += period
         fresh[role] = message
     if due is not None:
-        yield Moment(due, *(fresh.get(name) for name in INPUTS))
+        yield _moment(due, fresh)
+
+
+def _moment(now: int, inputs: dict[str, Any]) -> Moment:
+    return Moment(now, inputs.get("lane_state"), inputs.get("curvature"), inputs.get("nominal_command"))

@@ -19,7 +19,7 @@ ROLES = (*_OURS, *_FOREIGN)
 
 
 def assign_roles(bag: Bag, named: Mapping[str, str], has_road: bool) -> dict[str, str]:
-    """Return the topic for each role that has one. `named` decides where it speaks; "none" leaves a role out."""
+    """Return the topic of each role that has one. `named` overrides, and its "none" leaves a role out."""
     for role in named:
         if role not in ROLES:
             raise InputError(f"--topic: unknown role '{role}'{suggest(role, ROLES)}")

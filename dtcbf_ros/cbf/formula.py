@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from dtcbf_ros.cbf.errors import ModelError, checked
 
 Folded = TypeVar("Folded")
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 
 class Formula:
@@ -26,8 +26,8 @@ class Formula:
                 raise TypeError(f"a formula can be combined only with a formula, not with {operand!r}")
             associative = operator in ("&", "|") and operand.operator == operator
             flat.extend(operand.operands if associative else [operand])
-        self.operator = operator
-        self.operands = tuple(flat)
+        self.operator: str = operator
+        self.operands: tuple[Formula, ...] = tuple(flat)
 
     def __and__(self, other: Formula) -> Formula:
         return Formula("&", (self, other))

@@ -29,7 +29,7 @@ class Admissible:
 
 @dataclass(frozen=True)
 class InputSet:
-    """Row 2 i of `slopes @ u + offsets >= 0` is the condition on barrier i, and row 2 i + 1 that on its negation."""
+    """Row 2 i of `slopes @ u + offsets >= 0` stands for barrier i, and row 2 i + 1 for its negation."""
 
     circuit: Circuit
     slopes: Array

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from enum import Enum
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,9 +95,9 @@ class SafetyFilter:
         self._strict_margin, self._backend, self._max_solves = strict_margin, backend, max_solves
         self._given = (lower, upper, polytope, hessian, linear)
         self._inputs: int | None = None  # learnt from the first step, where nothing above tells it
-        sized = [part for part in (lower, upper, linear, hessian, polytope and polytope[0]) if np.ndim(part)]
-        if sized:
-            self._prepare(np.shape(sized[0])[-1])
+        parts: list[Any] = [lower, upper, linear, hessian, polytope and polytope[0]]
+        if sizes := [len(np.transpose(part)) for part in parts if np.ndim(part)]:
+            self._prepare(sizes[0])
 
     def step(self, state: ArrayLike, nominal: ArrayLike | None = None) -> FilterResult:
         """Filter `nominal`, by default zero.

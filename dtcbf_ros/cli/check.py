@@ -28,8 +28,8 @@ def _as_text(summary: Mapping[str, Any]) -> str:
         for row in summary["envelope"]
     ]
     return (
-        f"The parameters are valid. Method {summary['method']} keeps the car within {summary['max_offset']:g} m of "
-        f"its lane's centre, with a margin of {summary['margin']:g} m.\n"
+        f"The parameters are valid. Method {summary['method']} keeps the car within "
+        f"{summary['max_offset']:g} m of its lane's centre, with a margin of {summary['margin']:g} m.\n"
         + table(("speed (m/s)", "tightest curve radius (m)", "fastest drift caught (m/s)"), rows)
         + "\nThese figures hold for the model in this file. They are only as true as it is of your car."
     )

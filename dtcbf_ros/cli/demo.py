@@ -82,7 +82,7 @@ def run(arguments: Namespace) -> int:
         simulator = _start(
             stack, "simulator_node", namespace, folder / "shared.yaml", folder / "simulator.yaml"
         )
-        wait(lambda: simulator.poll() is not None)
+        wait(lambda: simulator.poll() is not None or (folder / "summary.json").exists())
         crashed = controller.poll() not in (None, 0)
         _stop(controller)
         _stop(simulator)

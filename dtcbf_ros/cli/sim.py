@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> int:
 
     summary = summarize(world, simulation.metrics)
     if not world.finished:
-        summary["warnings"] = ["interrupted: the figures cover the part that was driven"]
+        summary["warnings"].append("interrupted: the figures cover the part that was driven")
     if writer:
         summary["recording"] = arguments.record
     if report and trace.samples:

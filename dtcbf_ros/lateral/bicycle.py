@@ -13,7 +13,7 @@ Speed = TypeVar("Speed", float, Array)
 
 
 def coefficients(vehicle: Vehicle, speed: float) -> tuple[float, float, float, float, float, float]:
-    """Return (a11, a12, a21, a22, b1, b2), where d/dt [nu, r] = [[a11, a12], [a21, a22]] [nu, r] + [b1, b2] u."""
+    """The entries, in this order, of d/dt [nu, r] = [[a11, a12], [a21, a22]] [nu, r] + [b1, b2] u."""
     front, rear = vehicle.stiffness_front, vehicle.stiffness_rear
     a, b = vehicle.cg_to_front, vehicle.cg_to_rear
     balance = b * rear - a * front

@@ -96,8 +96,9 @@ class Escape:
         bias: float,
         state: tuple[float, float, float],
     ) -> list[float]:
-        """Lay a lane of curvature `scale * kappa + bias` beside the car; `state` is (offset, velocity, limit).
+        """Lay a lane of curvature `scale * kappa + bias` beside the car.
 
+        `state` is (offset, velocity, limit).
         Returns how far the lane has moved sideways when the command arrives; the same for its lead;
         the lead's velocity; its smoothed acceleration and jerk; and where it is at the horizon.
         """

@@ -22,6 +22,7 @@ class LaneFilter:
         self.offset_error = self.heading_error = 0.0  # add these to the measurements
         self.heading_bias = self.curvature_bias = 0.0
         self.curvature_slope = 0.0  # 1/m^2; stands in for a missing preview
+        self.narrowing = 0.0  # m/s at which the edges of the lane followed close in
         self._last: Corridor | None = None
 
     def update(
@@ -44,7 +45,7 @@ class LaneFilter:
         if motion is None:
             self.heading_bias = self.curvature_bias = self.curvature_slope = 0.0
         if motion is None or last is None or tracked is None:
-            self.offset_error = self.heading_error = 0.0
+            self.offset_error = self.heading_error = self.narrowing = 0.0
         elif motion.distance:
             self._correct(config, last, tracked, motion, speed, slip)
 
@@ -72,5 +73,7 @@ class LaneFilter:
         keep = math.exp(-_HEADING_POLE * interval)
         self.heading_error = max(-heading_reach, min(heading_reach, -keep * keep * heading_surprise))
         self.curvature_bias -= (1 - keep) ** 2 / distance * heading_surprise
+        closing = max(0.0, min(1.0, (last.limit - lane.limit) * speed / distance))
+        self.narrowing += (1 - keep**4) * (closing - self.narrowing)
         slope = (lane.curvatures[0] - last.curvatures[0]) / distance
         self.curvature_slope += (1 - keep * keep) * (slope - self.curvature_slope)

@@ -1,7 +1,7 @@
 """What the controller needs from a method: barrier rows and a law for each lane."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from dtcbf_ros.cbf.alternatives import Row
 from dtcbf_ros.cbf.formula import Atom, Formula
@@ -27,8 +27,8 @@ class Option(NamedTuple):
 class Method(Protocol):
     """One way of turning lanes into barrier rows."""
 
-    atoms: Sequence[Atom]
-    formula: Formula
+    atoms: ClassVar[tuple[Atom, ...]]
+    formula: ClassVar[Formula]
     slowest: float  # m/s; below this the model says nothing
 
     def configure(self, config: Config) -> None:

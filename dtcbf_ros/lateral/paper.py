@@ -1,11 +1,12 @@
 """The published controller: (AC), (LC-CBF) and a pole-placed law, on the forward-Euler model."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from dtcbf_ros.cbf.alternatives import yield_to
-from dtcbf_ros.cbf.formula import Atom
+from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
 from dtcbf_ros.lateral.bicycle import coefficients, lane_model
@@ -58,7 +59,7 @@ def overshoot(acceleration: float, period: float) -> float:
 class PaperMethod:
     """The rows of one lane, all at step k + 1, with v = z + t_s (C_f / M) u."""
 
-    atoms = tuple(
+    atoms: ClassVar[tuple[Atom, ...]] = tuple(
         map(
             Atom,
             (
@@ -74,7 +75,7 @@ class PaperMethod:
         )
     )
     _low, _high, _ac_left, _ac_right, _inside, _leftwards, _stops_left, _stops_right = atoms
-    formula = (
+    formula: ClassVar[Formula] = (
         _low
         & _high
         & _ac_left

@@ -1,9 +1,10 @@
 """The method for a real actuator: predict across the delay, then keep an escape from each edge open."""
 
 import math
+from typing import ClassVar
 
 from dtcbf_ros.cbf.alternatives import yield_to
-from dtcbf_ros.cbf.formula import Atom, all_of
+from dtcbf_ros.cbf.formula import Atom, Formula, all_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
 from dtcbf_ros.lateral.inputs import Corridor
@@ -28,14 +29,14 @@ class PredictiveMethod:
     paper's partially control affine form. The comfort rows have already yielded to the others.
     """
 
-    atoms = tuple(
+    atoms: ClassVar[tuple[Atom, ...]] = tuple(
         Atom(name)
         for name in (
             *("above_low", "below_high", "acceleration_left", "acceleration_right"),
             *("inside", "escapes_left", "escapes_right", "comfort_left", "comfort_right"),
         )
     )
-    formula = all_of(atoms)
+    formula: ClassVar[Formula] = all_of(atoms)
     slowest = SLOWEST
 
     def __init__(self, config: Config) -> None:
@@ -137,9 +138,10 @@ class PredictiveMethod:
             held = yield_to(least, most, floor, ceiling)
 
             # The approach band is the built-in law aimed at either edge, less the margin.
-            rest = limit - margin
-            right = pull(offset + rest, velocity, demand, band_pole, able, speed)
-            left = pull(offset - rest, velocity, demand, band_pole, able, speed)
+            closing = estimate.narrowing if measured.id == self._followed else 0.0
+            rest = max(0.0, limit - margin - closing * (self._delay + self._lag))
+            right = pull(offset + rest, velocity - closing, demand, band_pole, able, speed)
+            left = pull(offset - rest, velocity + closing, demand, band_pole, able, speed)
             gentle = _COMFORT * a_max + (1 - _COMFORT) * min(a_max, abs(demand))
             right, left = min(a_max, max(right, -gentle)), max(-a_max, min(left, gentle))
             kept = (most - span * soft[1], least + span * soft[0])

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
@@ -112,7 +112,11 @@ class Supervisor:
 
     def ages(self, now: int) -> dict[str, float]:
         """Seconds since each input was measured."""
-        feeds = {"state": self._state, "curvature": self._road, "nominal": self._nominal}
+        feeds: dict[str, Feed[Any]] = {
+            "state": self._state,
+            "curvature": self._road,
+            "nominal": self._nominal,
+        }
         return {
             name: math.inf if feed.value is None else (now - feed.stamp) / SECOND
             for name, feed in feeds.items()

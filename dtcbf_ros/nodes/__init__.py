@@ -13,7 +13,7 @@ def require_ros() -> None:
         import_module("dtcbf_ros.msg")
     except ImportError as error:
         raise InputError(
-            f"this needs ROS 2 and the generated messages ({error}), which pip provides only on Linux x86_64.\n"
+            f"this needs ROS 2 and our built messages ({error}); pip has them only for Linux x86_64.\n"
             "Install ROS 2 (https://docs.ros.org) and build with colcon, as the README shows; "
             "or use 'dtcbf sim', which needs no ROS."
         ) from error

@@ -107,7 +107,8 @@ class LaneAdapterNode(Node):
             hint = "" if width_known else " (adapter.road_width is not set, so only this lane may be used)"
             self._health.report(ERROR, f"no way round the obstacle ahead can be reached: stop{hint}")
         else:
-            self._health.report(OK, "following the path")
+            note = self._adapter.line.note if self._adapter.line else ""
+            self._health.report(WARN if note else OK, note or "following the path")
 
     def _on_obstacles(self, message: Any) -> None:
         frame, obstacles = messages.read_obstacles(message)

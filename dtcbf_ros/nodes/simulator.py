@@ -58,16 +58,21 @@ class SimulatorNode(Node):
         if not self._world.finished and not stop_requested():
             summary["failures"].append(f"the controller sent no command for {_SILENCE:g} s")
         if self._report and summary["steps"]:
-            from dtcbf_ros.report.run import draw_run
-
-            draw_run(
-                self._trace, self._world.config, self._report, summary["scenario"], self._world.obstacles
-            )
             summary["report"] = str(self._report)
         if self._settings.summary_file:
             Path(self._settings.summary_file).write_text(json.dumps(summary))
         else:
             print(run_summary(summary), flush=True)
+        if "report" in summary:
+            from dtcbf_ros.report.run import draw_run
+
+            draw_run(
+                self._trace,
+                self._world.config,
+                Path(summary["report"]),
+                summary["scenario"],
+                self._world.obstacles,
+            )
         return 1 if summary["failures"] and not stop_requested() else 0
 
     def _drive(self, progress: Progress) -> None:

@@ -14,7 +14,7 @@ from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.report.trace import Trace
 from dtcbf_ros.road.footprint import outline
 
-LIMIT = {"color": "tab:red", "linestyle": "--", "linewidth": 0.8}
+LIMIT: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth": 0.8}
 _MARKS = ((1, "tab:orange", "intervention"), (2, "tab:red", "not safe"))
 _MOST_LANES = 12
 
@@ -49,7 +49,7 @@ def draw_run(
         axes[key].set(xlabel="time (s)", ylabel=label)
         for bit, colour, _ in _MARKS:
             marked = np.array(trace.marks) & bit > 0
-            strip = {
+            strip: dict[str, Any] = {
                 "transform": axes[key].get_xaxis_transform(),
                 "color": colour,
                 "step": "mid",

@@ -77,7 +77,7 @@ class DeadReckoning:
         self._time = self._x = self._y = self._yaw = 0.0
 
     def update(self, time: float, state: StateMessage | None, road: RoadMessage | None) -> None:
-        if state is not None and all(abs(value) < 1e4 for value in state[2:7]):  # type: ignore[arg-type]
+        if state is not None and all(abs(value) < 1e4 for value in state[2:7]):
             self._state = state
         self._road = road or self._road
         state, interval, self._time = self._state, max(0.0, min(1.0, time - self._time)), time

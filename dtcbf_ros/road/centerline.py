@@ -39,6 +39,7 @@ class CenterLine:
     ) -> None:
         self.step, self.points, self.heading, self.curvature = step, points, heading, curvature
         self.closed, self.room = closed, room
+        self.note = ""  # what a user should know about how it was made
         self.length = step * (len(points) - (not closed))
         self._samples = np.column_stack([points, heading, curvature])
 

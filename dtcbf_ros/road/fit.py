@@ -36,10 +36,13 @@ def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: floa
         table = _without_repeats(_halved(table))
         scatter = scatter / np.sqrt(2) if noise else _scatter(table[:, :2])
     table, closed = _close(table)
-    _refuse_reversal(table)
+    table, note = _without_reversal(table)
+    closed = closed and not note
     if len(table) >= _FEWEST_TO_SMOOTH and scatter > 1e-5:
         table[:, :2] = _smooth(table[:, :2], scatter, closed)
-    return _sample(table, closed, origin)
+    line = _sample(table, closed, origin)
+    line.note = note
+    return line
 
 
 def _chords(table: Array) -> Array:
@@ -106,13 +109,20 @@ def _close(table: Array) -> tuple[Array, bool]:
     return table, False
 
 
-def _refuse_reversal(table: Array) -> None:
-    turns = np.abs(_turns(table))
-    if len(turns) and turns.max() > 2.4:
-        along = _chords(table)[: turns.argmax() + 1].sum()
-        raise InputError(
-            f"the path turns back on itself {along:.1f} m from its start; are its points in order?"
-        )
+def _without_reversal(table: Array) -> tuple[Array, str]:
+    """Where a track doubles back, as when a car reversed, keep its longest stretch and say so."""
+    cusps = np.flatnonzero(np.abs(_turns(table)) > 2.0) + 1
+    if not len(cusps):
+        return table, ""
+    along, ends = np.append(0, np.cumsum(_chords(table))), np.concatenate([[0], cusps, [len(table) - 1]])
+    longest = int(np.diff(along[ends]).argmax())
+    start, stop = ends[longest : longest + 2]
+    problem = f"the path turns back on itself {along[cusps[0]]:.1f} m from its start"
+    if along[stop] - along[start] < 0.3 * along[-1] or stop - start < 5:
+        raise InputError(f"{problem}; are its points in order?")
+    return table[
+        start : stop + 1
+    ], f"{problem}: only the part from {along[start]:.1f} to {along[stop]:.1f} m is used"
 
 
 def _smooth(points: Array, scatter: float, closed: bool) -> Array:

@@ -99,7 +99,7 @@ def _columns(rows: list[_Row], first: int) -> tuple[int, dict[str, int]]:
             raise InputError(f"line {number} names no columns x and y, in metres: {', '.join(titles)}")
     if width > 2:
         raise InputError(
-            f"line {rows[first][0]} has {width} values and no line names the columns; add one such as 'x,y,...' "
+            f"line {rows[first][0]} has {width} values and no line such as 'x,y,...' names the columns "
             "(with decimal commas, separate the columns by ';')"
         )
     return first, {"x": 0, "y": 1}

@@ -56,5 +56,6 @@ def summarize(world: World, metrics: Metrics) -> dict[str, Any]:
         "scenario": world.scenario.name,
         "method": world.config.method,
         "plant": world.model,
+        "warnings": [world.line.note] if world.line.note else [],
         **metrics.summary(),
     }

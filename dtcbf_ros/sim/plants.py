@@ -170,7 +170,7 @@ def commonroad_parameters(car: str) -> Any:
 
 
 def car_parameters(plant: Plant, config: Config) -> Any:
-    """CommonRoad's parameters for a plant. A car built from `config` is neutral-steer, as all of theirs are."""
+    """CommonRoad's parameters for a plant. A car built from `config` is neutral-steer, as theirs are."""
     p = copy.deepcopy(commonroad_parameters("bmw_320i" if plant.car == "config" else plant.car))
     if plant.car == "config":
         vehicle = config.vehicle

@@ -20,7 +20,7 @@ def run_all(
     workers: int = -1,
     cluster: str | None = None,
 ) -> Iterator[tuple[int, Outcome]]:
-    """Yield (index, outcome) as the jobs finish. `workers` -1 is all cores; `cluster` is a scheduler's address."""
+    """Yield (index, outcome) as the jobs finish. `workers` -1 is all cores; `cluster` is an address."""
     with ExitStack() as stack:
         if cluster:
             _connect(cluster, stack)

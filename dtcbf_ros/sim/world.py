@@ -74,7 +74,7 @@ class World:
 
     @property
     def finished(self) -> bool:
-        """At the end of the time or the road; or the car has stopped for good, or left the road far behind."""
+        """At the end of the time or the road; or the car has stopped for good, or is far off the road."""
         stuck = self.duration == math.inf and self._resting * self.config.period > 5
         lost = not (abs(self.place.offset - self._nearest.center_offset) < 25 and abs(self._heading) < 2)
         return self.time >= self.duration - 1e-9 or self.place.along >= self.goal or stuck or lost
