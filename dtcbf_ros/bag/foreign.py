@@ -33,9 +33,14 @@ def own_track(bag: Bag, topic: str, config: Config) -> CenterLine:
             runs.append([])
         runs[-1].append((x, y))
     try:
-        return fit_centerline(max(runs, key=len), noise=config.adapter.path_noise)
+        line = fit_centerline(max(runs, key=len), noise=config.adapter.path_noise)
     except InputError as error:
         raise InputError(f"the track on {topic} gives no centre line: {error}") from error
+    if len(runs) > 1:
+        line.note = (
+            f"the car reversed or jumped: the centre line is its longest run forwards, {line.length:.1f} m"
+        )
+    return line
 
 
 def adapt(

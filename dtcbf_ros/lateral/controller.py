@@ -8,7 +8,7 @@ from dtcbf_ros.cbf.alternatives import Alternatives, Case
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.bicycle import curve_speed, steering_per_curvature
-from dtcbf_ros.lateral.choice import ranks
+from dtcbf_ros.lateral.choice import merging, ranks
 from dtcbf_ros.lateral.inputs import MAX_AGE, MAX_NOMINAL, Corridor, check_lanes, check_state, within
 from dtcbf_ros.lateral.method import Method, Option
 from dtcbf_ros.lateral.paper import PaperMethod
@@ -140,6 +140,8 @@ class Controller:
         high: float,
     ) -> Result:
         config = self._config
+        if len(lanes) > 1:
+            options = merging(lanes, options, state.speed)
         choice = self._alternatives.solve(self._cases(lanes, options, nominal))
         if choice is None:
             index = min(

@@ -15,14 +15,14 @@ class Authority(NamedTuple):
     pole: float  # 1/s, the fastest approach that these allow
 
 
-def authority(config: Config, speed: float) -> Authority:
+def authority(config: Config, speed: float, max_jerk: float | None = None) -> Authority:
     """Turn the limits on angle and rate into limits on acceleration and jerk."""
     vehicle, actuator, limits = config.vehicle, config.actuator, config.limits
     steady = speed * speed / steering_per_curvature(vehicle, speed)
     acceleration = min(limits.max_acceleration, steady * math.tan(actuator.max_angle))
     # At speed the front axle acts at once, and the rest only as the car yaws.
     prompt = min(steady, 0.5 * vehicle.stiffness_front / vehicle.mass)
-    jerk = config.barrier.authority * min(limits.max_jerk, prompt * actuator.max_rate)
+    jerk = config.barrier.authority * min(max_jerk or limits.max_jerk, prompt * actuator.max_rate)
     scale = limits.max_offset
     # A faster pole would make the loop weave if the delay is a fifth off.
     robust = 1 / (0.2 + 2.5 * slip_share(vehicle, speed) * actuator.delay)

@@ -20,7 +20,7 @@ class Option(NamedTuple):
     recovery: float  # the command back to this lane, for when no lane can be held
     barrier: float
     bend: float  # 1/m, the sharpest curvature that the car will have to follow
-    strained: bool = False  # it can be held only by using up the margin
+    strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
     side: float = 0.0  # m, how far to the left it leads
 
 

@@ -30,7 +30,7 @@ class BodyObserver:
     """A Kalman filter on the body's state, with the commands that have not yet taken effect."""
 
     def __init__(self, config: Config) -> None:
-        self._work = np.zeros(9)  # body, sideways, turn, command: at the last measurement
+        self._work: Array = np.zeros(9)  # body, sideways, turn, command: at the last measurement
         self._inputs = np.zeros(BODY + 1)  # the body, then the commands that the prediction spans
         self._applied: list[float] = []  # what has reached the actuator since the last measurement
         self._rolled: tuple[int, Array] | None = None  # `_work` after that many of `_applied`
@@ -59,6 +59,7 @@ class BodyObserver:
         """Start from the next measurement; with `steering`, as if that had always been commanded."""
         self._tracking = False
         if steering is not None:
+            self.stiffness = StiffnessEstimator(self.stiffness.vehicle)
             self._inputs[BODY:] = steering
             self._applied.clear()
             self._work[:] = 0.0

@@ -11,6 +11,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
 from dtcbf_ros.lateral.bicycle import coefficients, lane_model
 from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.law import authority, pull
 from dtcbf_ros.lateral.method import MAX_HEADING, Option
 from dtcbf_ros.lateral.types import VehicleState
 
@@ -134,9 +135,9 @@ class PaperMethod:
             )
             law = -(k_y * y + k_nu * nu + k_psi * psi + k_r * (r - r_d))
             barrier = lane_barrier(y, v, limit, a_max, period)
-            # The law saturates into a limit cycle from afar, so recovery aims at a speed it can shed.
-            wanted = -math.copysign(min(2 * abs(y), math.sqrt(0.5 * a_max * abs(y)), 0.4 * speed), y)
-            recovery = (max(-a_max, min(a_max, 8 * (wanted - v))) - drift) / b1
+            # From afar the paper's law saturates into a limit cycle, so recovery has a law of its own.
+            wanted = pull(y, v, 0.0, self._able.pole, self._able, speed)
+            recovery = (max(-a_max, min(a_max, wanted)) - drift) / b1
             options.append(Option(rows, law, yield_to(low, high, recovery, recovery)[0], barrier, 0.0))
         return options
 
@@ -155,4 +156,5 @@ class PaperMethod:
     def _set_speed(self, speed: float) -> None:
         self._speed = speed
         self._model = coefficients(self._config.vehicle, speed)
+        self._able = authority(self._config, speed, max_jerk=math.inf)
         self._gain = feedback_gain(self._config.vehicle, speed, self._config.period)

@@ -16,6 +16,7 @@ from dtcbf_ros.lateral.tables import SLOWEST
 from dtcbf_ros.lateral.types import VehicleState
 
 _SMOOTHING = 0.04  # s, time constant with which the law and the approach band follow their targets
+_SHARP = 1.0  # m/s^2
 _COMFORT = (
     0.85  # share of the jerk limit, and of the spare acceleration, used when the lane does not need more
 )
@@ -163,8 +164,8 @@ class PredictiveMethod:
                 (gain, free - bottom),
             )
             bend = max(max(measured.curvatures), -min(measured.curvatures))
-            strained = min(soft) < 0.5 or right > aim + 1.0 or left < aim - 1.0
+            strain = 2 if min(soft) < 0.5 else int(right > aim + _SHARP or left < aim - _SHARP)
             options.append(
-                Option(rows, (law - free) / gain, (recovery - free) / gain, barrier, bend, strained, side)
+                Option(rows, (law - free) / gain, (recovery - free) / gain, barrier, bend, strain, side)
             )
         return options

@@ -121,7 +121,7 @@ def _check_rows(data: list[_Row], columns: dict[str, int]) -> None:
         raise InputError(
             f"line {marks[','][0]} has a comma in a number and line {marks['.'][0]} a point; use one"
         )
-    widest = max(len(cells) for _, cells in data[:1])
+    widest = max(len(data[0][1]), max(columns.values()) + 1)
     for number, cells in data:
         if len(cells) > widest and all(_NUMBER.fullmatch(cell) for cell in cells[widest:]):
             raise InputError(f"line {number} has {len(cells)} values, but line {data[0][0]} has {widest}")

@@ -32,8 +32,9 @@ class Row(NamedTuple):
 
 
 def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None) -> list[Row]:
-    """The main rows have `runs` trials each, and the others a fifth of that."""
+    """The main rows have `runs` trials each, and the others a fifth. Below 100, the fixed scenarios are sampled."""
     few = max(1, runs // 5)
+    some = slice(None, None, 1 if runs >= 100 else 13)
 
     def trials(count: int, **options: Any) -> list[Job]:
         return [Trial(seed, **options) for seed in range(count)]
@@ -58,9 +59,17 @@ def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str |
         ("mild driver", trials(few, driver="wander"), _unchanged),
         ("built-in law", trials(runs, driver="none"), lambda found: ("", _most(found, "max_offset") <= 0.15)),
         ("built-in law, no preview", trials(few, driver="none", preview=False), _announced),
-        ("from rest to a stop in a curve", _on_all_cars("r79_curve", [from_rest], MODELS[:2]), _held),
-        ("Euro NCAP drift, 0.2 to 0.6 m/s", _on_all_cars("ncap_drift", drifts, MODELS), _comfortable(0.0)),
-        ("UN R79 curve, 80 and 90 %", _on_all_cars("r79_curve", curves, MODELS), _comfortable(ALLOWANCE)),
+        ("from rest to a stop in a curve", _on_all_cars("r79_curve", [from_rest], MODELS[:2])[some], _held),
+        (
+            "Euro NCAP drift, 0.2 to 0.6 m/s",
+            _on_all_cars("ncap_drift", drifts, MODELS)[some],
+            _comfortable(0.0),
+        ),
+        (
+            "UN R79 curve, 80 and 90 %",
+            _on_all_cars("r79_curve", curves, MODELS)[some],
+            _comfortable(ALLOWANCE),
+        ),
     ]
     return _run(groups + [_lap(road) for road in roads], workers, cluster)
 

@@ -1,0 +1,93 @@
+import sys
+
+import numpy as np
+import pytest
+from support import outside_data
+
+from dtcbf_ros import InputError
+from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.table import read_table
+
+POINTS = [[0.0, 0.5], [10.25, 1.0], [20.5, -2.0]]
+OPENDRIVE = """<?xml version="1.0" encoding="{encoding}"?>
+<OpenDRIVE><header revMajor="1" revMinor="4"/>
+<road id="1" junction="-1" length="100"><planView>
+<geometry s="0" x="0" y="0" hdg="0" length="100"><arc curvature="0.01"/></geometry></planView>
+<lanes><laneSection s="0"><center><lane id="0" type="none"/></center>
+<right><lane id="-1" type="driving"><width sOffset="0" a="4" b="0" c="0" d="0"/></lane></right>
+</laneSection></lanes></road></OpenDRIVE>"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,0.5\n10.25,1\n20.5,-2",
+        "0, 0.5\r\n10.25, 1\r\n\r\n20.5, -2\r\n,\r\n",
+        "  0   0.5\n 10.25 1\n 20.5  -2e0\n",
+        "x\ty\n0\t0,5\n10,25\t1\n20,5\t-2\n",
+        "Süd-Kurve, Lauf 3\nX (m);Y (m)\n0;0,5\n10,25;1\n20,5;-2\n",
+        "# made by hand\n# s_m; y_m; x_m\n0;0.5;0\n# halfway\n1;1;10.25\n2;-2;20.5\n",
+        '"name","x","y"\n"a","0","0,5"\n"b","10,25","1"\n"c","20,5","-2"\n',
+        "x|y\nm|m\n0|0.5\n10.25|1\n20.5|-2\n",
+        ",x,y\n0,0,0.5\n1,10.25,1\n2,20.5,-2\n",
+    ],
+)
+def test_tables_as_people_save_them(tmp_path, text, encoding):
+    (tmp_path / "road.csv").write_bytes(text.encode(encoding))
+    assert read_table(tmp_path / "road.csv") == (POINTS, None)
+
+
+def test_widths_are_read_by_name(tmp_path):
+    (tmp_path / "road.csv").write_text("# w_tr_left_m,x_m,y_m,w_tr_right_m\n3,0,0,5\n3,0,0,5\n3,50,0,5\n")
+    line = load_road(tmp_path / "road.csv")
+    assert line.length == pytest.approx(50) and line.room[0].tolist() == [5, 3]
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("", "no line holds two numbers"),
+        ("0,0,0,5\n10,25,1,0\n", "line 1 has 4 values.*names the columns"),
+        ("x,y\n0,0,0,5\n10,25,1,0\n", "line 2 has 4 values.*decimal commas"),
+        ("x,y\n0,0\n10,25,1\n", "line 3 has 3 values"),
+        ("x;y\n1.234,5;0\n2;1.5\n", "line 2"),
+        ("lat,lon\n48.1,11.5\n48.2,11.6\n", "no columns x and y"),
+        ("x,y,x\n0,0,1\n1,1,2\n", "twice"),
+        ("x,y\n0,0\n5,nan\n9,1\n", "line 3: y is 'nan'"),
+        ("x,y\n0,\n5,1\n9,1\n", "line 2: y is ''"),
+        ("0,n/a\n5,1\n9,1\n", "line 1"),
+    ],
+)
+def test_an_ambiguous_table_is_refused_with_the_cause(tmp_path, text, cause):
+    (tmp_path / "road.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_road(tmp_path / "road.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_opendrive_gives_the_driving_lanes_centre(tmp_path, encoding):
+    (tmp_path / "arc.xodr").write_text(OPENDRIVE.format(encoding=encoding), encoding)
+    line = load_road(tmp_path / "arc.xodr")
+    assert np.hypot(*(line.points - (0, 100)).T) == pytest.approx(102, abs=0.005)
+    assert line.curvature == pytest.approx(1 / 102, rel=0.05) and line.length == pytest.approx(102, abs=0.3)
+
+
+def test_opendrive_problems_are_named(tmp_path, monkeypatch):
+    (tmp_path / "cut.xodr").write_text(OPENDRIVE[:200])
+    with pytest.raises(InputError, match="not readable as OpenDRIVE"):
+        load_road(tmp_path / "cut.xodr")
+    monkeypatch.setitem(sys.modules, "pyxodr_omega_prime.road_objects.network", None)
+    with pytest.raises(InputError, match="extra 'opendrive'"):
+        load_road(tmp_path / "cut.xodr")
+
+
+def test_a_real_raceline_matches_the_heading_and_curvature_that_it_lists():
+    path = outside_data("roads/Spielberg_raceline.csv")
+    line, along = load_road(path), 0.0
+    for _, x, y, heading, curvature, *_ in np.loadtxt(path, delimiter=";"):
+        place = line.follow(x, y, along)
+        along = place.along
+        assert abs(place.offset) < 0.002 and abs(np.sin(place.heading - heading)) < 0.004
+        assert place.curvature == pytest.approx(curvature, abs=0.04)
+    assert line.closed and along == pytest.approx(338.13, abs=0.05)

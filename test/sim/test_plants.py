@@ -1,0 +1,78 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import outside_data, simulate
+from vehiclemodels.vehicle_dynamics_mb import vehicle_dynamics_mb
+from vehiclemodels.vehicle_dynamics_st import vehicle_dynamics_st
+from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
+
+from dtcbf_ros import load_config
+from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.sim.evidence import main_rows
+from dtcbf_ros.sim.plants import Actuator, CommonRoadCar, commonroad_parameters
+from dtcbf_ros.sim.scenario import CARS, Plant
+
+DYNAMICS = {
+    "single_track": vehicle_dynamics_st,
+    "drift": vehicle_dynamics_std,
+    "multi_body": vehicle_dynamics_mb,
+}
+
+
+@pytest.mark.parametrize("model", DYNAMICS)
+@pytest.mark.parametrize("speed, rate", [(3.0, 0.3), (30.0, 0.008)])
+def test_our_steps_match_an_adaptive_integrator(model, speed, rate):
+    plant = Plant(model, "ford_escort", delay=0.0, time_constant=0.0, max_rate=rate)
+    car = CommonRoadCar(
+        plant, load_config("ford_escort"), CenterLine.from_curvature([0, 99], [0, 0]), 0.0, 0.0, speed
+    )
+    exact = solve_ivp(
+        lambda _, x: DYNAMICS[model](list(x), [rate, 0], car.parameters), (0, 1), car.state, max_step=0.002
+    )
+    for _ in range(100):
+        car.advance(0.9, 0.0)
+    assert [car.state[i] for i in (1, 4, 5)] == pytest.approx(exact.y[[1, 4, 5], -1], rel=0.02)
+
+
+def test_the_actuator_delays_and_lags():
+    actuator = Actuator(Plant(delay=0.125, time_constant=0.2, max_rate=9.0), load_config(), 0.0)
+    for tick in range(60):
+        actuator.command(0.1)
+        angle = [actuator.move((part + 0.5) / 10, 0.001) for part in range(10)][-1]
+        assert angle == pytest.approx(0.1 * -np.expm1(-max(0, (tick + 1) / 100 - 0.125) / 0.2), abs=1e-9)
+
+
+@pytest.mark.parametrize("car", CARS)
+def test_the_profiles_describe_commonroads_cars(car):
+    p, vehicle = commonroad_parameters(car), load_config(car).vehicle
+    loads = p.m * 9.81 * np.array([p.b, p.a]) / (p.a + p.b)
+    assert list(vars(vehicle).values()) == pytest.approx(
+        [p.m, p.I_z, p.a, p.b, *(-p.tire.p_ky1 * loads), p.w, p.l], rel=1e-4
+    )
+
+
+def test_noise_is_seeded_and_of_the_stated_size():
+    runs = [simulate("ncap_drift", scenario={"seed": seed})[0] for seed in (1, 1, 2)]
+    errors = np.array([[step.state.offset - step.truth.offset for step in run] for run in runs])
+    assert (errors[0] == errors[1]).all() and (errors[0] != errors[2]).all()
+    assert errors.std() == pytest.approx(0.02, rel=0.1)
+
+
+def test_a_small_part_of_the_campaign():
+    rows = {row.name: row for row in main_rows(10, [], workers=1)}
+    assert [name for name, row in rows.items() if row.passed is False] == []
+    assert (
+        rows["hostile driver, paper"].departures >= 5 and rows["hostile driver, no filter"].departures == 10
+    )
+
+
+@pytest.mark.parametrize(
+    "name, profile", [("Spielberg_centerline.csv", "racecar"), ("curves.xodr", "default")]
+)
+def test_a_lap_of_a_real_road(dtcbf, name, profile):
+    status, output, _ = dtcbf("sim", "--road", outside_data(f"roads/{name}"), "--config", profile, "--json")
+    summary = json.loads(output)
+    assert status == 0 and summary["max_offset"] < 0.15 and summary["max_acceleration"] < 3
+    assert summary["distance"] == pytest.approx({"racecar": 343.3, "default": 1150.3}[profile], abs=1)

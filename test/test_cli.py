@@ -1,0 +1,121 @@
+import ast
+import json
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+from dtcbf_ros.lateral.types import Result, Status
+from dtcbf_ros.report import trace
+
+LAYERS = {
+    "cbf": {"cbf"},
+    "lateral": {"cbf", "lateral"},
+    "road": {"cbf", "lateral", "road"},
+    "sim": {"cbf", "lateral", "road", "sim"},
+    "bag": {"cbf", "lateral", "road", "bag"},
+}
+
+
+def test_sim_prints_one_json_object(dtcbf):
+    status, output, _ = dtcbf(
+        "sim", "--config", "paper", "--duration", "2", "--set", "solver.backend=exact", "--json"
+    )
+    summary = json.loads(output)
+    assert (status, summary["steps"], summary["max_offset"], summary["solvers"]) == (
+        0,
+        200,
+        0.5,
+        {"exact": 200},
+    )
+    assert summary["distance"] == pytest.approx(16.66)
+
+
+def test_a_broken_limit_is_status_1(dtcbf):
+    status, output, _ = dtcbf("sim", "--duration=1", "--set=limits.max_offset=0.3")
+    assert status == 1 and "left the lane by 0.2 m" in output
+
+
+@pytest.mark.parametrize("ending, start", [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_reports(dtcbf, tmp_path, ending, start):
+    assert dtcbf("sim", "obstacle_avoidance", "--duration=2", "--report", tmp_path / f"run.{ending}")[0] == 0
+    assert (tmp_path / f"run.{ending}").read_bytes().startswith(start)
+
+
+def test_a_long_trace_is_thinned_but_keeps_its_faults():
+    kept = trace.Trace()
+    for tick in range(100_000):
+        kept.add(Result(0.0, tick != 77_777, Status.PASSED), lambda tick=tick: tick)
+    assert len(kept.samples) <= 20_000 and [s for s, mark in zip(kept.samples, kept.marks) if mark] == [
+        77_776
+    ]
+
+
+def test_the_papers_figures(dtcbf, tmp_path):
+    assert dtcbf("figures", tmp_path)[0] == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["figure1.png", "figure2.png", "figure3.png"]
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("sim nowhere", "lane_keeping"),
+        ("sim --config nowhere", "racecar"),
+        ("sim --road nowhere.csv", "No such file"),
+        ("sim --duration nan", "--duration"),
+        ("sim --set rate", "NAME=VALUE"),
+        ("sim --report run.jpg", ".png, .svg or .pdf"),
+        ("demo --report nowhere/run.png", "folder does not exist"),
+        ("replay nowhere", "no such bag"),
+        ("fly", "invalid choice"),
+    ],
+)
+def test_bad_input_is_status_2_and_one_line(dtcbf, words, cause):
+    status, output, error = dtcbf(*words.split())
+    assert (status, output) == (2, "") and cause in error and len(error.splitlines()) == 1
+
+
+def test_a_scenario_names_its_mistake_and_finds_its_road(dtcbf, tmp_path):
+    (tmp_path / "mine.yaml").write_text("obstacles:\n  - {distanse: 5}\n")
+    assert (
+        "obstacles[0]: unknown name 'distanse'; did you mean 'distance'?"
+        in dtcbf("sim", tmp_path / "mine.yaml")[2]
+    )
+    (tmp_path / "mine.yaml").write_text("speed: 10\nroad: {file: short.csv}\n")
+    (tmp_path / "short.csv").write_text("0,0\n30,0\n")
+    assert json.loads(dtcbf("sim", tmp_path / "mine.yaml", "--json")[1])["distance"] == pytest.approx(
+        30, abs=0.11
+    )
+
+
+def test_without_ros_sim_runs_and_demo_says_how_to_get_it():
+    def run(command):
+        program = (
+            "import sys; sys.modules['rclpy'] = None; from dtcbf_ros.entry import dtcbf; sys.exit(dtcbf())"
+        )
+        return subprocess.run(
+            [sys.executable, "-c", program, command, "--duration=1"], capture_output=True, text=True
+        )
+
+    demo = run("demo")
+    assert run("sim").returncode == 0 and demo.returncode == 2 and "docs.ros.org" in demo.stderr
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "dtcbf_ros").rglob("*.py"):
+        layer = path.relative_to(ROOT / "dtcbf_ros").parts[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            names = (
+                [node.module]
+                if isinstance(node, ast.ImportFrom)
+                else [a.name for a in getattr(node, "names", []) if isinstance(node, ast.Import)]
+            )
+            for package, inner, *_ in (f"{name}.".split(".") for name in names):
+                assert package != "rclpy" or layer == "nodes", path
+                if (
+                    package == "dtcbf_ros"
+                    and layer in LAYERS
+                    and inner in (*LAYERS, "nodes", "cli", "report")
+                ):
+                    assert inner in LAYERS[layer], path
