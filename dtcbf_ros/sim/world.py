@@ -37,12 +37,12 @@ class World:
             config = updated(config, {"adapter.road_width": scenario.road.width})
         self.scenario, self.config = scenario, config
         default_speed = 20.0 * min(1.0, math.sqrt(config.vehicle.wheelbase / 2.0))
-        self._cruise = default_speed if scenario.speed is None else scenario.speed
+        self.cruise = default_speed if scenario.speed is None else scenario.speed
         self.duration = scenario.duration or (math.inf if scenario.road.file else 20.0)
         self._speeds = None
         if scenario.road.file:
             self.line = load_road(scenario.road.file, config.adapter.path_noise)
-            self._speeds = speed_limits(self.line, self._cruise, scenario.road.curve_acceleration, config)
+            self._speeds = speed_limits(self.line, self.cruise, scenario.road.curve_acceleration, config)
         else:
             self.line = self._built_line()
         lap = scenario.road.file and not (scenario.duration and self.line.closed)
@@ -51,7 +51,7 @@ class World:
         model = scenario.plant.model
         self.model = ("paper" if config.method == "paper" else "single_track") if model == "auto" else model
         start = scenario.start
-        speed = self._target_speed(0.0) if start.speed is None else start.speed
+        speed = self.target_speed(0.0) if start.speed is None else start.speed
         kind = PaperCar if self.model == "paper" else CommonRoadCar
         self.car = kind(scenario.plant, config, self.line, start.offset, start.heading, speed)
         self.obstacles = [
@@ -119,7 +119,7 @@ class World:
         if lane.blocked:
             wanted = -self.config.limits.max_deceleration
         else:
-            wanted = (self._target_speed(place.along + 0.25 * speed) - speed) / 0.25
+            wanted = (self.target_speed(place.along + 0.25 * speed) - speed) / 0.25
         acceleration = self.car.advance(
             steering, max(-self.config.limits.max_deceleration, min(LONGITUDINAL, wanted))
         )
@@ -187,9 +187,9 @@ class World:
         points, headings = self.line.positions(np.array([along]), offset)
         return Obstacle(points.item(0), points.item(1), headings.item(0) + heading, length, width)
 
-    def _target_speed(self, along: float) -> float:
+    def target_speed(self, along: float) -> float:
         speed = (
-            self._cruise
+            self.cruise
             if self._speeds is None
             else self._speeds[self.line.indices(np.array([along]))].item(0)
         )
@@ -204,6 +204,6 @@ class World:
                 curvatures = [segment.curvature]
             distances += [distances[-1] + segment.transition, distances[-1] + segment.length]
             curvatures += [segment.curvature] * 2
-        fastest = max(self._cruise, self.scenario.start.speed or 0.0)
+        fastest = max(self.cruise, self.scenario.start.speed or 0.0)
         end = max(distances[-1], 1.1 * fastest * (self.duration + 12)) + 60
         return CenterLine.from_curvature([*distances, end], [*curvatures, curvatures[-1]])

@@ -41,7 +41,7 @@ def pursuit(node, world):
         curvature = 2 * (dy * math.cos(pose.yaw) - dx * math.sin(pose.yaw)) / (dx * dx + dy * dy)
         drive = {
             "steering_angle": math.atan(2.7 * curvature),
-            "speed": world._target_speed(along + pose.speed / 4),
+            "speed": world.target_speed(along + pose.speed / 4),
         }
         out.send(stamped(pose.stamp, drive=drive))
 

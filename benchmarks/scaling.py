@@ -1,0 +1,62 @@
+"""How cost grows with the number of obstacles, the length of a path, and the length of a bag."""
+
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+from dtcbf_ros import load_config
+from dtcbf_ros.messages import Odometry
+from dtcbf_ros.report.text import table
+from dtcbf_ros.road.adapter import LaneAdapter
+from dtcbf_ros.road.fit import fit_centerline
+from examples.robot_among_boxes import cross, field
+
+DTCBF = [sys.executable, "-c", "from dtcbf_ros.entry import dtcbf; raise SystemExit(dtcbf())"]
+
+
+def obstacles() -> str:
+    rows = []
+    for count in (2, 5, 20, 50, 100, 200):
+        times = np.diff([time.perf_counter() for _ in itertools.islice(cross(field(count)), 400)])
+        rows.append((count, f"{1e3 * np.median(times):.2f}", f"{1e3 * np.quantile(times, 0.99):.2f}"))
+    return table(("boxes", "median step (ms)", "p99 (ms)"), rows)
+
+
+def path_length() -> str:
+    adapters, fits, times = {}, {}, {1000: [], 100_000: []}
+    for count in times:
+        x, start = np.arange(float(count)), time.perf_counter()
+        adapters[count] = LaneAdapter(load_config())
+        adapters[count].set_line(fit_centerline(np.column_stack([x, 20 * np.sin(x / 100)])))
+        fits[count] = time.perf_counter() - start
+    for x, count in itertools.product(np.arange(100, 700, 0.2).tolist(), times):
+        odometry, start = Odometry(1, "", x, 20 * np.sin(x / 100), 0.0, 20.0, 0.0, 0.0), time.perf_counter()
+        adapters[count].update(odometry)
+        times[count].append(time.perf_counter() - start)
+    rows = [(count, f"{1e6 * np.median(times[count]):.0f}", f"{fits[count]:.2f}") for count in times]
+    return table(("path points", "median per odometry (µs)", "fit, once (s)"), rows)
+
+
+def bag_length() -> str:
+    rows = []
+    for minutes in (6, 60):
+        with tempfile.TemporaryDirectory() as folder:
+            simulate = ["sim", "ncap_drift", f"--duration={60 * minutes}", f"--record={folder}/bag"]
+            subprocess.run([*DTCBF, *simulate], check=True, stdout=subprocess.DEVNULL)
+            start = time.perf_counter()
+            process = subprocess.Popen([*DTCBF, "replay", f"{folder}/bag"], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            speed = 60 * minutes / (time.perf_counter() - start)
+            rows.append((minutes, f"{speed:.1f}", f"{usage.ru_maxrss / 1e3:.0f}", "no" if status else "yes"))
+    return table(("bag (min)", "times real time", "peak memory (MB)", "commands match"), rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (bag_length, obstacles, path_length)}
+    for name in sys.argv[1:] or parts:
+        print(parts[name](), end="\n\n", flush=True)
