@@ -48,6 +48,7 @@ def scip_program() -> Step:
     """The paper's SOS-1 program, built and solved at each tick."""
     method, model = PaperMethod(PAPER), pyscipopt.Model()
     model.hideOutput()
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)  # they cost more than so small a problem
 
     def step(state: VehicleState, lanes: list[Lane], nominal: float) -> str:
         model.freeProb()

@@ -67,9 +67,9 @@ def soak(
         largest = max(largest, abs(world.advance(steering).offset))
     growth = max(memory[2:]) - memory[2]
     print(
-        f"{name}: {world.time:.0f} s, memory grew {growth:.2f} MB from {memory[2]:.0f} MB, largest offset {largest:.2f} m"
+        f"{name}: {world.time:.0f} s, memory grew {growth:.2f} MB from {memory[2]:.0f} MB"
     )
-    print(f"  {dict(statuses)}", flush=True)
+    print(f"  largest offset {largest:.2f} m, {dict(statuses)}", flush=True)
     return growth < MOST_GROWTH and world.progress > 0.999
 
 

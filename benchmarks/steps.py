@@ -17,7 +17,8 @@ _BLOCK = 50  # ticks that one contender runs before the next takes over
 _FIRST_TICK = """
 import time
 from dtcbf_ros import Controller, Lane, VehicleState, load_config
-controller, inputs = Controller(load_config()), (VehicleState(15.0), [Lane(offset=0.7, preview=[(50.0, 0.0)])], 0.1)
+controller = Controller(load_config())
+inputs = VehicleState(15.0), [Lane(offset=0.7, preview=[(50.0, 0.0)])], 0.1
 time.sleep(0.01)
 start = time.perf_counter()
 controller.step(*inputs)

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from dtcbf_ros.msg import BarrierState, LaneState, RoadCurvature
 from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, ros
 
 CONTROLLER = ["-c", "from dtcbf_ros.entry import controller_node; raise SystemExit(controller_node())"]
+BARE = str(Path(__file__).with_name("bare_node.py"))
 _SENSOR_PERIOD = 0.01001  # not quite the nodes' period, so that every phase between them occurs
 
 
@@ -43,7 +45,7 @@ def running(program: list[str], *arguments: str) -> Iterator[psutil.Popen]:
 def measure(ticks: int) -> dict[str, Load]:
     drive = itertools.cycle(record(load_config(), 3000))
     remapped = ["-r", "steering_command:=bare_command", "-r", "barrier_state:=bare_barrier"]
-    with ros([]), running(CONTROLLER) as ours, running(["-m", "benchmarks.bare_node"], *remapped) as bare:
+    with ros([]), running(CONTROLLER) as ours, running([BARE], *remapped) as bare:
         node = Node("feeder")
         states, roads = Outbox(node, LaneState, "lane_state"), Outbox(node, RoadCurvature, "curvature")
         inboxes = [Inbox(node, BarrierState, topic, RELIABLE) for topic in ("barrier_state", "bare_barrier")]
@@ -76,9 +78,8 @@ def measure(ticks: int) -> dict[str, Load]:
                     ]
             return heard
 
-        while not all(rows and rows[-1][1] for rows in feed(200)):
-            if ours.poll() is not None or bare.poll() is not None:
-                raise RuntimeError("a node ended early")
+        if not any(all(rows and rows[-1][1] for rows in feed(200)) for _ in range(15)):
+            raise RuntimeError("a node did not answer within 30 s")
         ours.cpu_percent(), bare.cpu_percent()
         loads = {}
         for name, process, rows in zip(("ours", "bare"), (ours, bare), feed(ticks)):

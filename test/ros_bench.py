@@ -11,14 +11,14 @@ import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
-from rclpy.node import Node  # noqa: E402
-from rosgraph_msgs.msg import Clock  # noqa: E402
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
 
-from dtcbf_ros import messages  # noqa: E402
-from dtcbf_ros.messages import SECOND, LaneGeometry, RoadMessage, StateMessage  # noqa: E402
-from dtcbf_ros.msg import BarrierState, LaneState, RoadCurvature, SteeringCommand  # noqa: E402
-from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for  # noqa: E402
+from dtcbf_ros import messages
+from dtcbf_ros.messages import SECOND, LaneGeometry, RoadMessage, StateMessage
+from dtcbf_ros.msg import BarrierState, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for
 
 PATIENCE = 60.0  # s; only a failing test waits this long
 _numbers = itertools.count()

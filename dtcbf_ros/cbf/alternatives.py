@@ -67,7 +67,7 @@ class Alternatives:
             rho=1.0,
             alpha=1.0,
             adaptive_rho=0,
-            check_termination=10,
+            check_termination=5,
         )
         self._highs = Highs(np.eye(1), -one, one)
         self._solvers = {"osqp": ("osqp", "highs"), "highs": ("highs",), "exact": ()}[backend]
@@ -91,7 +91,7 @@ class Alternatives:
                     continue
                 if low > high:
                     low = high = (low + high) / 2
-                optimum = low if target < low else high if target > high else target
+                optimum = clamp(target, low, high)
                 key = (rank, weight * (optimum - target) * (optimum - target) + floor, defers)
                 if best is None or key < best[0]:
                     best = (key, index, low, high, target, optimum)
@@ -107,12 +107,12 @@ class Alternatives:
         low, high = max(low, optimum - _REACH), min(high, optimum + _REACH)
         middle, half = (low + high) / 2, (high - low) / 2
         # A target beyond the interval has the same optimum however far it lies.
-        scaled = max(-2.0, min(2.0, (target - middle) / half)) if half > 0 else 0.0
+        scaled = clamp((target - middle) / half, -2.0, 2.0) if half > 0 else 0.0
         self._linear[0] = -scaled
         for solver in self._solvers:
             answer = self._ask(solver)
-            if abs(answer - max(-1.0, min(1.0, scaled))) <= _AGREEMENT:  # feasible and optimal
-                return Choice(case, max(low, min(high, middle + half * answer)), solver)
+            if abs(answer - clamp(scaled, -1.0, 1.0)) <= _AGREEMENT:  # feasible and optimal
+                return Choice(case, clamp(middle + half * answer, low, high), solver)
             self.reset()
         return Choice(case, optimum, "")
 
@@ -129,23 +129,26 @@ def _interval(
         slope, offset = rows[index]
         if negated:
             slope, offset = -slope, -offset
-        if slope == 0.0:
-            if not offset >= 0.0:
-                return math.inf, -math.inf
-            continue
-        bound = -offset / slope
-        if bound != bound:
-            return math.inf, -math.inf
         if slope > 0.0:
-            if bound > low:
+            if not (bound := -offset / slope) <= low:
                 low = bound
-        elif bound < high:
-            high = bound
+        elif slope < 0.0:
+            if not (bound := -offset / slope) >= high:
+                high = bound
+        elif not (slope == 0.0 and offset >= 0.0):
+            return math.inf, -math.inf
+        if not low <= high + ROUNDING:
+            break
     return low, high
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    """The nearest point of [low, high]. A tick needs dozens, and min and max are slow."""
+    return low if value < low else value if value <= high else high
 
 
 def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> tuple[float, float]:
     """Narrow [low, high] by a constraint of lower priority, which is met as nearly as it can be."""
     if wanted_low > wanted_high:
         wanted_low = wanted_high = (wanted_low + wanted_high) / 2
-    return max(low, min(high, wanted_low)), min(high, max(low, wanted_high))
+    return clamp(wanted_low, low, high), clamp(wanted_high, low, high)

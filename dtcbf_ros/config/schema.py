@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.settings import setting
@@ -22,7 +23,7 @@ class Vehicle:
     width: float = setting(1.8, "Width of the body.", "m", 0.02, 5)
     length: float = setting(4.6, "Length of the body, taken as centred on the centre of mass.", "m", 0.05, 30)
 
-    @property
+    @cached_property
     def wheelbase(self) -> float:
         return self.cg_to_front + self.cg_to_rear
 
@@ -175,6 +176,6 @@ class Config:
                     f"{vehicle.mass:g} kg: cars have 20 to 150 N/rad per kg (is it per degree?)"
                 )
 
-    @property
+    @cached_property
     def period(self) -> float:
         return 1.0 / self.rate

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from dtcbf_ros.cbf.alternatives import Alternatives, Case
+from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.bicycle import curve_speed, steering_per_curvature
@@ -115,7 +115,7 @@ class Controller:
             method.commit(self._steering, self._lane)
             previous = self._within_angle(self._steering)
         slew = actuator.max_rate * self._config.period
-        low, high = max(-actuator.max_angle, previous - slew), min(actuator.max_angle, previous + slew)
+        low, high = yield_to(-actuator.max_angle, actuator.max_angle, previous - slew, previous + slew)
 
         if state.speed >= method.slowest:
             result = self._filter(state, lanes, method.options(state, lanes, low, high), nominal, low, high)
@@ -126,7 +126,7 @@ class Controller:
             barriers = {lane.id: lane.limit - abs(lane.offset) for lane in lanes}
             lane = self._lane if self._lane in barriers else max(barriers, key=barriers.__getitem__)
             advised = 0.0 if all(entry.blocked for entry in lanes) else math.inf
-            result = Result(max(low, min(high, wanted)), False, status, lane, barriers, wanted, "", advised)
+            result = Result(clamp(wanted, low, high), False, status, lane, barriers, wanted, "", advised)
         self._steering, self._lane = result.steering, result.lane
         return result
 
@@ -147,7 +147,7 @@ class Controller:
             index = min(
                 range(len(lanes)), key=lambda i: (self._distance_outside(lanes[i]), -options[i].barrier)
             )
-            steering, solver, status = options[index].recovery, "", Status.RECOVERING
+            steering, solver, status = options[index].recovery(), "", Status.RECOVERING
         else:
             index, steering, solver = choice
             status = Status.FILTERED if solver else Status.SOLVER_FAILED
@@ -168,7 +168,7 @@ class Controller:
             if safe and spare < _END_WARNING * state.speed:
                 safe, status = spare >= 0, Status.LANE_ENDING
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
-        return Result(max(low, min(high, steering)), safe, status, lane.id, barriers, wanted, solver, advised)
+        return Result(clamp(steering, low, high), safe, status, lane.id, barriers, wanted, solver, advised)
 
     def _cases(self, lanes: list[Corridor], options: list[Option], nominal: float | None) -> list[Case]:
         """Give each lane the cost [u, d] H [u, d]' / 2 + F' [u, d], with d = u - nominal."""
@@ -206,7 +206,7 @@ class Controller:
 
     def _within_angle(self, steering: float) -> float:
         limit = self._config.actuator.max_angle
-        return max(-limit, min(limit, steering))
+        return clamp(steering, -limit, limit)
 
 
 def _invalid(result: Result, error: InputError) -> Result:

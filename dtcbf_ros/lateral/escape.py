@@ -29,9 +29,10 @@ class Horizon:
         gaps = np.diff(times)
         bulge = np.maximum(np.append(gaps, 0), np.append(0, gaps)) ** 2 / 8
         self.length = length
-        self.half_square = np.maximum(times, period) ** 2 / 2
-        self.ramp_times = np.maximum(times - period, 0.0)
-        self.ramp_cube = self.ramp_times**3 / 6
+        ramp = np.maximum(times - period, 0.0)
+        self.basis = np.array(
+            [np.maximum(times, period) ** 2 / 2, ramp**3 / 6, ramp**2 / 2, ramp, np.ones_like(ramp)]
+        )
 
         lead = self._integral(delay + times, 2) + lag * self._integral(delay + times, 1)
         window = length / 10
@@ -45,10 +46,12 @@ class Horizon:
             np.array([1.0, -2.0, 1.0]) @ self._integral(around, 1) / window**2,
             lead[-1],
         ]
-        # The last four inputs are the lead's offset and velocity, the limit, and the bulge's acceleration.
+        # After the samples come the lead's offset and velocity, the limit, the bulge's acceleration,
+        # and a constant to add to every sample.
         path = np.column_stack([-lead, np.ones_like(times), times])
         rest = np.column_stack([np.ones_like(times), -bulge])
-        self.road = np.block([[np.array(summary), np.zeros((_SUMMARY, 4))], [-path, rest], [path, rest]])
+        road = np.block([[np.array(summary), np.zeros((_SUMMARY, 4))], [-path, rest], [path, rest]])
+        self.road = np.column_stack([road, road[:, :_SAMPLES].sum(axis=1)])
 
     def _integral(self, times: Array, order: int) -> Array:
         """Weights that integrate the interpolated samples `order` times from 0; constant before 0."""
@@ -67,13 +70,14 @@ class Escape:
     """Working space for one tick: the car's part is set once, and each lane is then laid beside it."""
 
     def __init__(self) -> None:
-        self._inputs = np.zeros(_SAMPLES + 4)
+        self._inputs = np.zeros(_SAMPLES + 5)
         self._outputs = np.zeros(_SUMMARY + 2 * (_TIMES + 1))
         self._samples, self._summary = self._inputs[:_SAMPLES], self._outputs[:_SUMMARY]
         self._room = self._outputs[_SUMMARY:].reshape(2, -1)
-        self._starts, self._margins = np.zeros((4, 1)), np.zeros((2, 1))
-        self._ratios = np.zeros((3, 2, _TIMES + 1))
-        self._hard, self._soft, self._left = self._ratios
+        self._factors, self._pieces = np.zeros((8, 5)), np.zeros((8, _TIMES + 1))
+        self._flat_factors, self._rest = self._factors.reshape(-1), self._inputs[_SAMPLES:]
+        self._ramping, self._holding = self._pieces.reshape(2, 2, 2, -1)
+        self._travel, self._left = np.zeros((2, 2, 2, _TIMES + 1))  # best or worst, edge, time
 
     def set_car(
         self, horizon: Horizon, speed: float, low: float, high: float, jerk: float, limit: float
@@ -81,12 +85,18 @@ class Escape:
         """Roll out the escapes from both edges, for the accelerations `low` and `high`."""
         self._horizon, self._limit = horizon, limit
         self._distances, self._speed_squared = speed * horizon.sample_times, speed * speed
-        starts = self._starts
-        starts[:, 0] = low, -high, high, -low  # towards the left and the right edge: best, then worst
-        flat = np.maximum(horizon.ramp_times - np.maximum(starts + limit, 0.0) / jerk, 0.0)
-        travel = starts * horizon.half_square + jerk * (flat * flat * flat / 6 - horizon.ramp_cube)
-        self._best = travel[:2]
-        self._per_span = 1.0 / (travel[2:] - self._best + 1e-12)
+        # The travel is a cubic while the acceleration ramps and a parabola after it, and at any time
+        # the greater of the two.
+        ramping: list[float] = []
+        holding: list[float] = []
+        for start in (low, -high, high, -low):  # towards the left and the right edge: best, then worst
+            fall = start + limit if start > -limit else 0.0
+            time = fall / jerk
+            ramping += (start, -jerk, 0.0, 0.0, 0.0)
+            holding += (start, 0.0, -fall, fall * time / 2, -fall * time * time / 6)
+        self._flat_factors[:] = ramping + holding
+        self._factors.dot(horizon.basis, self._pieces)
+        np.maximum(self._ramping, self._holding, out=self._travel)
 
     def set_lane(
         self,
@@ -102,11 +112,9 @@ class Escape:
         Returns how far the lane has moved sideways when the command arrives; the same for its lead;
         the lead's velocity; its smoothed acceleration and jerk; and where it is at the horizon.
         """
-        np.multiply(
-            np.interp(self._distances, distances, curvatures), scale * self._speed_squared, self._samples
-        )
-        self._samples += bias * self._speed_squared
-        self._inputs[_SAMPLES:] = (*state, 2 * self._limit)
+        samples = np.interp(self._distances, distances, np.array(curvatures))
+        np.multiply(samples, scale * self._speed_squared, self._samples)
+        self._rest[:] = (*state, 2 * self._limit, bias * self._speed_squared)
         self._horizon.road.dot(self._inputs, self._outputs)
         return self._summary.tolist()
 
@@ -117,9 +125,10 @@ class Escape:
         escape still clears the edge. The second is the same with the margins. The third is the
         room that the best escape leaves.
         """
-        margins = self._margins
-        margins[0, 0], margins[1, 0] = left_margin, right_margin
-        np.subtract(self._room, self._best, self._left)
-        np.multiply(self._left, self._per_span, self._hard)
-        np.multiply(self._left - margins, self._per_span, self._soft)
-        return np.minimum.reduce(self._ratios, 2).tolist()
+        np.subtract(self._room, self._travel, self._left)
+        best, worst = np.minimum.reduce(self._left, 2).tolist()
+        if worst[0] >= left_margin and worst[1] >= right_margin:
+            return [[2.0, 2.0], [2.0, 2.0], best]  # the usual case: no admissible command matters
+        left, span = self._left[0], self._left[0] - self._left[1] + 1e-12
+        hard, soft = left / span, (left - ((left_margin,), (right_margin,))) / span
+        return [hard.min(1).tolist(), soft.min(1).tolist(), best]

@@ -12,6 +12,7 @@ from dtcbf_ros.lateral.types import Lane, VehicleState
 MAX_LANES = 64
 MAX_PREVIEW_POINTS = 2000
 MAX_SPEED = 100.0  # m/s
+MAX_YAW_RATE = 20.0  # rad/s
 MAX_AGE = 5.0  # s
 MAX_OFFSET = 1e4  # m
 MAX_CURVATURE = 20.0  # 1/m
@@ -69,10 +70,19 @@ def within(name: str, value: float, limit: float) -> float:
 
 def check_state(state: VehicleState) -> VehicleState:
     """Return the state in plain floats, or raise InputError."""
+    speed, nu, r, tyre, age = state.speed, state.lateral_velocity, state.yaw_rate, state.steering, state.age
+    if (  # the usual case needs no copy
+        type(speed) is type(nu) is type(r) is type(age) is float
+        and abs(speed) + abs(nu) + abs(r) < MAX_SPEED
+        and abs(r) <= MAX_YAW_RATE
+        and 0.0 <= age <= MAX_AGE
+        and (tyre is None or (type(tyre) is float and abs(tyre) < 1.5))
+    ):
+        return state
     return VehicleState(
         within("speed", state.speed, MAX_SPEED),
         within("lateral_velocity", state.lateral_velocity, MAX_SPEED),
-        within("yaw_rate", state.yaw_rate, 20.0),
+        within("yaw_rate", state.yaw_rate, MAX_YAW_RATE),
         None
         if state.steering is None
         else within("the measured steering angle", state.steering, math.pi / 2),
@@ -119,20 +129,17 @@ def _check_preview(
         return (0.0,), (curvature,)
     if len(preview) > MAX_PREVIEW_POINTS:
         raise InputError(f"the preview has {len(preview)} points, more than {MAX_PREVIEW_POINTS}")
-    distances, curvatures, previous = [0.0], [curvature], 0.0
     try:
-        for distance, value in preview:
-            if not previous <= distance <= 1e9:
-                raise InputError(
-                    f"preview distances must be finite and ascend from 0, but {distance!r} does not"
-                )
-            if not -MAX_CURVATURE <= value <= MAX_CURVATURE:
-                within("a preview curvature", value, MAX_CURVATURE)
-            previous = float(distance)
-            distances.append(previous)
-            curvatures.append(float(value))
-    except InputError:
-        raise
-    except (TypeError, ValueError):
+        distances, curvatures = zip((0.0, curvature), *preview, strict=True)
+        # One norm each finds NaN, and clears all but absurd values, without a loop in Python.
+        ascending = math.hypot(*distances) < 1e9 and tuple(sorted(distances)) == distances
+        plausible = math.hypot(*curvatures) <= MAX_CURVATURE
+    except (TypeError, ValueError, OverflowError):
         raise InputError("the preview must be pairs of distance and curvature") from None
-    return tuple(distances), tuple(curvatures)
+    if not ascending:
+        raise InputError("preview distances must be finite and ascend from 0")
+    if not plausible or type(curvatures[1]) is not float:
+        return tuple(map(float, distances)), tuple(
+            within("a preview curvature", k, MAX_CURVATURE) for k in curvatures
+        )
+    return distances, curvatures

@@ -2,6 +2,7 @@
 
 import math
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.inputs import Corridor
 from dtcbf_ros.lateral.observer import Motion
@@ -66,14 +67,12 @@ class LaneFilter:
         # Both loops have a double pole. At a crawl they go by distance, as time shows no bias.
         interval = distance / max(speed, 2 * config.vehicle.wheelbase)
         keep = math.exp(-_OFFSET_POLE * interval)
-        self.offset_error = max(-offset_reach, min(offset_reach, -keep * keep * offset_surprise))
-        self.heading_bias = max(
-            -0.1, min(0.1, self.heading_bias + (1 - keep) ** 2 / distance * offset_surprise)
-        )
+        self.offset_error = clamp(-keep * keep * offset_surprise, -offset_reach, offset_reach)
+        self.heading_bias = clamp(self.heading_bias + (1 - keep) ** 2 / distance * offset_surprise, -0.1, 0.1)
         keep = math.exp(-_HEADING_POLE * interval)
-        self.heading_error = max(-heading_reach, min(heading_reach, -keep * keep * heading_surprise))
+        self.heading_error = clamp(-keep * keep * heading_surprise, -heading_reach, heading_reach)
         self.curvature_bias -= (1 - keep) ** 2 / distance * heading_surprise
-        closing = max(0.0, min(1.0, (last.limit - lane.limit) * speed / distance))
+        closing = clamp((last.limit - lane.limit) * speed / distance, 0.0, 1.0)
         self.narrowing += (1 - keep**4) * (closing - self.narrowing)
         slope = (lane.curvatures[0] - last.curvatures[0]) / distance
         self.curvature_slope += (1 - keep * keep) * (slope - self.curvature_slope)

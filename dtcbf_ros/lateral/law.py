@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.bicycle import slip_share, steering_per_curvature
 
@@ -32,7 +33,7 @@ def authority(config: Config, speed: float, max_jerk: float | None = None) -> Au
 
 def kept_margin(config: Config, limit: float) -> float:
     """barrier.margin, or less in a lane too narrow for it."""
-    return min(config.barrier.margin, 0.4 * limit)
+    return clamp(0.4 * limit, 0.0, config.barrier.margin)
 
 
 def pull(error: float, velocity: float, demand: float, pole: float, able: Authority, speed: float) -> float:

@@ -1,6 +1,6 @@
 """What the controller needs from a method: barrier rows and a law for each lane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from dtcbf_ros.cbf.alternatives import Row
@@ -17,7 +17,7 @@ class Option(NamedTuple):
 
     rows: Sequence[Row]  # one for each atom of the method
     law: float  # the built-in law's command
-    recovery: float  # the command back to this lane, for when no lane can be held
+    recovery: Callable[[], float]  # gives the command back to this lane, for when no lane can be held
     barrier: float
     bend: float  # 1/m, the sharpest curvature that the car will have to follow
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin

@@ -1,11 +1,12 @@
 """The published controller: (AC), (LC-CBF) and a pole-placed law, on the forward-Euler model."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import yield_to
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
@@ -41,7 +42,8 @@ def feedback_gain(vehicle: Vehicle, speed: float, period: float) -> tuple[float,
 def stoppable_speed(room: float, acceleration: float, period: float) -> float:
     """The paper's eta: sqrt(2 a_max room + (a_max t_s / 2)^2) - a_max t_s / 2."""
     half_step = acceleration * period / 2
-    return math.sqrt(max(0.0, 2 * acceleration * room + half_step * half_step)) - half_step
+    square = 2 * acceleration * room + half_step * half_step
+    return (math.sqrt(square) if square > 0.0 else 0.0) - half_step
 
 
 def lane_barrier(offset: float, velocity: float, limit: float, acceleration: float, period: float) -> float:
@@ -123,23 +125,30 @@ class PaperMethod:
             drift = a11 * nu + a12 * r + speed * (r - r_d)  # -F_0 / M
             z = v + period * drift
             y_next = y + period * v
+            inside = limit + allowance - abs(y_next if y_next * y_next > y * y else y)
             rows = (
                 (1.0, -low),
                 (-1.0, high),
                 (-b1, a_max - drift),
                 (b1, a_max + drift),
-                (0.0, min(limit + allowance - max(abs(y), abs(y_next)), MAX_HEADING - abs(psi))),
+                (0.0, inside if -MAX_HEADING <= psi <= MAX_HEADING else -1.0),
                 (slope, z),
                 (-slope, stoppable_speed(limit - y_next, a_max, period) - z),
                 (slope, stoppable_speed(limit + y_next, a_max, period) + z),
             )
             law = -(k_y * y + k_nu * nu + k_psi * psi + k_r * (r - r_d))
             barrier = lane_barrier(y, v, limit, a_max, period)
-            # From afar the paper's law saturates into a limit cycle, so recovery has a law of its own.
-            wanted = pull(y, v, 0.0, self._able.pole, self._able, speed)
-            recovery = (max(-a_max, min(a_max, wanted)) - drift) / b1
-            options.append(Option(rows, law, yield_to(low, high, recovery, recovery)[0], barrier, 0.0))
+            options.append(Option(rows, law, partial(self._recover, y, v, drift, low, high), barrier, 0.0))
         return options
+
+    def _recover(self, y: float, v: float, drift: float, low: float, high: float) -> float:
+        """From afar the paper's law saturates into a limit cycle, so recovery has a law of its own."""
+        a_max, able = (
+            self._config.limits.max_acceleration,
+            authority(self._config, self._speed, max_jerk=math.inf),
+        )
+        wanted = clamp(pull(y, v, 0.0, able.pole, able, self._speed), -a_max, a_max)
+        return clamp((wanted - drift) / self._model[4], low, high)
 
     def commit(self, steering: float, lane: str) -> None:
         a11, a12, a21, a22, b1, b2 = self._model
@@ -156,5 +165,4 @@ class PaperMethod:
     def _set_speed(self, speed: float) -> None:
         self._speed = speed
         self._model = coefficients(self._config.vehicle, speed)
-        self._able = authority(self._config, speed, max_jerk=math.inf)
         self._gain = feedback_gain(self._config.vehicle, speed, self._config.period)

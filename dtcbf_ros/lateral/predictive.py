@@ -1,9 +1,10 @@
 """The method for a real actuator: predict across the delay, then keep an escape from each edge open."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
-from dtcbf_ros.cbf.alternatives import yield_to
+from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.cbf.formula import Atom, Formula, all_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
@@ -95,7 +96,9 @@ class PredictiveMethod:
         a_max = config.limits.max_acceleration
         least, most = yield_to(free + gain * low, free + gain * high, -a_max, a_max)
         span = most - least
-        horizon = next((h for h in self._horizons if h.length * able.pole >= 3.0), self._horizons[-1])
+        for horizon in self._horizons:
+            if horizon.length * able.pole >= 3.0:
+                break
         self._escape.set_car(horizon, speed, least, most, able.jerk, able.acceleration)
         jerk_reach = _COMFORT * config.limits.max_jerk * config.period / self._felt_share
         smooth = (self._felt - jerk_reach, self._felt + jerk_reach)
@@ -132,8 +135,8 @@ class PredictiveMethod:
             # An escape keeps half the margin, or as much of that as is left.
             margin = kept_margin(config, limit)
             hard, soft, room = self._escape.reach(
-                max(0.0, min(margin / 2, limit - offset - margin / 8)),
-                max(0.0, min(margin / 2, limit + offset - margin / 8)),
+                clamp(limit - offset - margin / 8, 0.0, margin / 2),
+                clamp(limit + offset - margin / 8, 0.0, margin / 2),
             )
             floor, ceiling = most - span * min(hard[1], 2.0), least + span * min(hard[0], 2.0)
             held = yield_to(least, most, floor, ceiling)
@@ -149,11 +152,10 @@ class PredictiveMethod:
             comfort = yield_to(*yield_to(*held, *smooth), *kept)
             bottom, top = yield_to(*comfort, towards(right), towards(left))
 
-            law = towards(max(-a_max, min(a_max, pull(offset, velocity, demand, law_pole, able, speed))))
-            if inside >= 0:  # still in the lane, but too late for the escape: jerk gives way
-                recovery = held[0] if held[0] == held[1] else yield_to(*held, law, law)[0]
-            else:
-                recovery = yield_to(*yield_to(least, most, *smooth), law, law)[0]
+            law = towards(clamp(pull(offset, velocity, demand, law_pole, able, speed), -a_max, a_max))
+            # Jerk gives way while the car is still in the lane, but not once it is out.
+            back = held if inside >= 0 else yield_to(least, most, *smooth)
+            recovery = partial(clamp, (law - free) / gain, (back[0] - free) / gain, (back[1] - free) / gain)
             barrier = min(inside, *room)
             rows = (
                 *shared,
@@ -163,9 +165,7 @@ class PredictiveMethod:
                 (-gain, top - free),
                 (gain, free - bottom),
             )
-            bend = max(max(measured.curvatures), -min(measured.curvatures))
+            bend = max(map(abs, measured.curvatures))
             strain = 2 if min(soft) < 0.5 else int(right > aim + _SHARP or left < aim - _SHARP)
-            options.append(
-                Option(rows, (law - free) / gain, (recovery - free) / gain, barrier, bend, strain, side)
-            )
+            options.append(Option(rows, (law - free) / gain, recovery, barrier, bend, strain, side))
         return options

@@ -6,6 +6,7 @@ steering. No observer that tolerates a wrong delay is fast enough to hide that.
 
 import math
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config.schema import Vehicle
 from dtcbf_ros.lateral.bicycle import slip_share
 from dtcbf_ros.lateral.tables import FACTORS
@@ -39,7 +40,7 @@ class _Axle:
         if abs(force) > _QUIET:
             self._weight = total = min(self._weight, _MEMORY) + weight * force * force
             compliance = 1 / self.factor + weight * force * (slip - force / self.factor) / total
-            self.factor = 1 / max(1 / FACTORS[-1], min(1 / FACTORS[0], compliance))
+            self.factor = 1 / clamp(compliance, 1 / FACTORS[-1], 1 / FACTORS[0])
 
 
 class StiffnessEstimator:
@@ -51,7 +52,7 @@ class StiffnessEstimator:
         self._front_gain = vehicle.stiffness_front * per_load / vehicle.cg_to_rear
         self._rear_gain = vehicle.stiffness_rear * per_load / vehicle.cg_to_front
         # Start from no more oversteer than none: too much of it in the model makes the loop weave.
-        balance = max(FACTORS[0], min(1.0, math.sqrt(self._rear_gain / self._front_gain)))
+        balance = clamp(math.sqrt(self._rear_gain / self._front_gain), FACTORS[0], 1.0)
         self.front, self.rear = _Axle(balance), _Axle(1 / balance)
         self.restart()
 

@@ -2,7 +2,7 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import yield_to
+from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.bicycle import coefficients
 from dtcbf_ros.lateral.paper import feedback_gain
@@ -36,5 +36,5 @@ def run_continuous(scenario: Scenario, config: Config) -> list[Truth]:
         fall = GAMMA * h * (1 + h) / math.log1p(1 / h) if h > 0 else 0.0
         most = a_max * (fall / abs(v) - 1) if v else math.inf
         allowed = yield_to(-a_max, a_max, *((-math.inf, most) if v >= 0 else (-most, math.inf)))
-        run.append(world.advance((yield_to(*allowed, wanted, wanted)[0] - drift) / b1))
+        run.append(world.advance((clamp(wanted, *allowed) - drift) / b1))
     return run

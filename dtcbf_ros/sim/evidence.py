@@ -32,7 +32,7 @@ class Row(NamedTuple):
 
 
 def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None) -> list[Row]:
-    """The main rows have `runs` trials each, and the others a fifth. Below 100, the fixed scenarios are sampled."""
+    """The main rows have `runs` trials, and the others a fifth. Below 100, fixed scenarios are sampled."""
     few = max(1, runs // 5)
     some = slice(None, None, 1 if runs >= 100 else 13)
 

@@ -29,7 +29,7 @@ def bench(context, tmp_path):
 
 @pytest.fixture(scope="session")
 def with_ackermann():
-    """The environment in which a process can import ackermann_msgs: the real one, or our generated fixture."""
+    """An environment with ackermann_msgs: the real package, or our generated fixture."""
     if importlib.util.find_spec("ackermann_msgs"):
         return {}
     folder = ROOT / "build" / "ackermann_fixture"

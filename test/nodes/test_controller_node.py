@@ -219,7 +219,8 @@ def test_a_bad_parameter_file_stops_the_node(bench, tmp_path, text, cause):
 
 
 def test_a_file_saved_on_windows_loads(bench, tmp_path):
-    text = "/**:\r\n  ros__parameters:\r\n    vehicle.stiffness_front: 13e4\r\n    cost.hessian: [1, 0, 0, 0.5]\r\n"
+    text = "/**:\r\n  ros__parameters:\r\n    vehicle.stiffness_front: 13e4\r\n"
+    text += "    cost.hessian: [1, 0, 0, 0.5]\r\n"
     (tmp_path / "car.yaml").write_bytes(text.encode("utf-8-sig"))
     bench.start("controller_node", "--params-file", tmp_path / "car.yaml")
     bench.until(lambda: bench.health()[1])

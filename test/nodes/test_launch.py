@@ -10,10 +10,10 @@ pytest.importorskip(
     "launch_ros.actions", reason="launch_ros is not installed; it comes with a ROS distribution"
 )
 
-from geometry_msgs.msg import Twist  # noqa: E402
-from nav_msgs.msg import Odometry  # noqa: E402
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
 
-from dtcbf_ros.nodes.plumbing import Outbox  # noqa: E402
+from dtcbf_ros.nodes.plumbing import Outbox
 
 
 def launch(bench, name, **arguments):

@@ -1,4 +1,5 @@
 import json
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_the_actuator_delays_and_lags():
 def test_the_profiles_describe_commonroads_cars(car):
     p, vehicle = commonroad_parameters(car), load_config(car).vehicle
     loads = p.m * 9.81 * np.array([p.b, p.a]) / (p.a + p.b)
-    assert list(vars(vehicle).values()) == pytest.approx(
+    assert list(astuple(vehicle)) == pytest.approx(
         [p.m, p.I_z, p.a, p.b, *(-p.tire.p_ky1 * loads), p.w, p.l], rel=1e-4
     )
 
