@@ -66,9 +66,7 @@ def soak(
         statuses[status] += 1
         largest = max(largest, abs(world.advance(steering).offset))
     growth = max(memory[2:]) - memory[2]
-    print(
-        f"{name}: {world.time:.0f} s, memory grew {growth:.2f} MB from {memory[2]:.0f} MB"
-    )
+    print(f"{name}: {world.time:.0f} s, memory grew {growth:.2f} MB from {memory[2]:.0f} MB")
     print(f"  largest offset {largest:.2f} m, {dict(statuses)}", flush=True)
     return growth < MOST_GROWTH and world.progress > 0.999
 

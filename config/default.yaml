@@ -1,3 +1,56 @@
+# The profile to put on a car. Your own file needs only the values that differ from these.
 /**:
   ros__parameters:
-    rate: 100.0
+    rate: 100.0  # Ticks per second. (Hz)
+    method: predictive  # The published controller, or the one that allows for a real actuator.
+    filter_nominal: false  # Filter the nominal command, instead of steering by the built-in law.
+    autostart: true  # Configure and activate the node at start-up.
+    drive_message: none  # A second message type for the nominal and the filtered command.
+    vehicle:
+      mass: 1650.0  # Mass. (kg)
+      yaw_inertia: 2315.3  # Moment of inertia about the vertical axis. (kg m^2)
+      cg_to_front: 1.11  # Centre of mass to front axle. (m)
+      cg_to_rear: 1.59  # Centre of mass to rear axle. (m)
+      stiffness_front: 133000.0  # Cornering stiffness of the whole front axle. (N/rad)
+      stiffness_rear: 98800.0  # Cornering stiffness of the whole rear axle. (N/rad)
+      width: 1.8  # Width of the body. (m)
+      length: 4.6  # Length of the body, taken as centred on the centre of mass. (m)
+    actuator:
+      delay: 0.1  # Dead time from a command to the first motion of the tyres. (s)
+      time_constant: 0.1  # First-order lag of the tyre angle. (s)
+      max_angle: 0.6  # Largest front tyre angle. (rad)
+      max_rate: 0.4  # Largest rate of the front tyre angle. (rad/s)
+    limits:
+      max_offset: 0.9  # Largest offset from the centre of a lane that has no width. (m)
+      max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
+      max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
+      max_deceleration: 3.0  # Braking assumed before the end of a lane. (m/s^2)
+    barrier:
+      margin: 0.15  # How far inside the limit a pushed car comes to rest. (m)
+      authority: 0.6  # Share of the available jerk that an escape may count on.
+      approach_rate: 2.0  # Pole of the approach to an edge; higher acts later. (1/s)
+    law:
+      bandwidth: 2.0  # Pole of the built-in law. (1/s)
+      preferred_side: none  # Side to take in a split, where safe.
+    noise:
+      offset: 0.02  # Standard deviation of the measured offset. (m)
+      heading: 0.002  # Standard deviation of the measured heading error. (rad)
+      lateral_velocity: 0.02  # Standard deviation of the lateral velocity. (m/s)
+      yaw_rate: 0.002  # Standard deviation of the measured yaw rate. (rad/s)
+      steering: 0.002  # Standard deviation of the measured tyre angle. (rad)
+    cost:
+      hessian: [0.0, 0.0, 0.0, 1.0]  # H over (steering, steering - nominal), row by row.
+      linear: [0.0, 0.0]  # F over (steering, steering - nominal).
+    solver:
+      backend: osqp  # Solver of the branch QPs.
+    timeouts:
+      state: 0.075  # How long lane_state may be overdue. (s)
+      latency: 0.2  # Largest age of a lane_state stamp on arrival. (s)
+      curvature: 1.0  # How long a curvature message stays valid. (s)
+      nominal: 0.25  # How long a nominal command stays valid. (s)
+      coast: 1.0  # How long commands go on after state or curvature is lost. (s)
+    adapter:
+      reference_to_cg: 0.0  # Odometry's reference point to the centre of mass, forwards. (m)
+      road_width: 0.0  # Width, centred on the path, that a bypass may use; 0 for the road file's, or the lane alone. (m)
+      clearance: 0.3  # Gap between a bypass lane and its obstacle. (m)
+      path_noise: 0.0  # Scatter of the path's points; 0 to estimate it. (m)
