@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         # Names and numbers are ASCII in every code page, so only comments can come out wrong.
-        text = data.decode("latin-1")
+        text = re.sub(r"[\x80-\x9f]", "?", data.decode("latin-1"))
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")

@@ -66,6 +66,11 @@ def test_a_bad_file_is_refused_with_the_cause(dtcbf, tmp_path, text, cause):
     )
 
 
+def test_a_comment_in_any_code_page(tmp_path):
+    (tmp_path / "car.yaml").write_bytes(f"# 車両\n{HEAD}    rate: 50\n".encode("cp932"))
+    assert load_config(tmp_path / "car.yaml").rate == 50
+
+
 def test_the_default_profile_is_the_defaults_and_a_dump_loads_back(tmp_path):
     assert load_config("default") == Config()
     (tmp_path / "dump.yaml").write_text(dump_config(load_config("paper", {"noise.offset": 1e-5})))

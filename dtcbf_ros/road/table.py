@@ -15,6 +15,7 @@ _NAMES = {
     "left": {"wtrleft", "widthleft", "leftwidth"},
 }
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_CELL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, which is no comment
 _Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -57,7 +58,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return not cells or cells[0].startswith(("#", "%", "//"))
+    return not cells or (cells[0].startswith(("#", "%", "//")) and not _CELL_ERROR.fullmatch(cells[0]))
 
 
 def _is_data(cells: list[str]) -> bool:

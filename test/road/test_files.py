@@ -56,6 +56,7 @@ def test_widths_are_read_by_name(tmp_path):
         ("x,y,x\n0,0,1\n1,1,2\n", "twice"),
         ("x,y\n0,0\n5,nan\n9,1\n", "line 3: y is 'nan'"),
         ("x,y\n0,\n5,1\n9,1\n", "line 2: y is ''"),
+        ("x,y\n0,0\n#DIV/0!,1\n9,1\n", "line 3: x is '#DIV/0!'"),
         ("0,n/a\n5,1\n9,1\n", "line 1"),
     ],
 )
