@@ -18,14 +18,19 @@ class NoRegionError(ModelError):
     """A switched system has no dynamics at a state."""
 
 
-def checked(name: str, value: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.float64]:
-    """Return `value` as a finite array of `shape`; axes of length one may be missing or extra."""
+def numbers(name: str, value: Any) -> NDArray[np.float64]:
+    """Return `value` as an array."""
     try:
         if value is None:
             raise TypeError
-        array = np.array(value, dtype=float)
+        return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise ModelError(f"{name} must be numbers, not {value!r}") from error
+
+
+def checked(name: str, value: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.float64]:
+    """Return `value` as a finite array of `shape`; axes of length one may be missing or extra."""
+    array = numbers(name, value)
     if shape is not None and array.shape != shape:
         if array.squeeze().shape != tuple(size for size in shape if size != 1) and (
             array.size or 0 not in shape

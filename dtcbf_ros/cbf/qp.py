@@ -12,6 +12,7 @@ from dtcbf_ros.cbf.solvers import Highs, Osqp
 # satisfies them exactly. A branch too thin for it is solved as it is, to within rounding.
 _TIGHTENING = 2e-9
 _ROUNDING = 1e-13
+_HUGE = 1e19  # the solvers take larger numbers for infinity
 _OPTIMALITY = 1e-7
 
 
@@ -35,12 +36,16 @@ class BranchSolver:
     def solve(self, linear: Array, matrix: Array, bound: Array) -> Answer:
         box, linear = self._box, linear / self._scale
         matrix, bound = np.vstack([box.matrix, matrix]), np.append(box.bound, bound)
-        length = np.sqrt((matrix * matrix).sum(1))
+        length = np.hypot.reduce(np.abs(matrix), axis=1)  # a sum of squares could underflow
         if (box.extremes(matrix)[1] < bound).any():
             return Answer(None, empty=True)
         matrix, bound = matrix[length > 0] / length[length > 0, None], bound[length > 0] / length[length > 0]
+        slack = bound < -_HUGE / 10
+        matrix, bound = matrix[~slack], bound[~slack]
         tight = bound + _TIGHTENING * (1 + np.abs(bound))
 
+        if not np.abs(np.append(bound, linear)).max() < _HUGE:
+            return Answer(None)
         if self._backend == "exact":
             return self._closed_form(linear, matrix, bound, tight)
         if self._backend == "osqp":

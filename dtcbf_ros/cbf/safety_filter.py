@@ -4,13 +4,14 @@ import dataclasses
 import math
 from collections.abc import Callable
 from enum import Enum
-from typing import Any, cast
+from numbers import Real
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dtcbf_ros.cbf.circuit import Circuit
-from dtcbf_ros.cbf.errors import ModelError, NoRegionError, NotFiniteError, checked
+from dtcbf_ros.cbf.errors import ModelError, NoRegionError, NotFiniteError, checked, numbers
 from dtcbf_ros.cbf.formula import Array, Barrier, Formula
 from dtcbf_ros.cbf.input_set import Admissible, InputSet
 from dtcbf_ros.cbf.lp_format import to_lp
@@ -83,11 +84,21 @@ class SafetyFilter:
         for test, problem in (
             (all(isinstance(atom, Barrier) for atom in self._circuit.atoms), "spec must be made of Barriers"),
             (gamma is None or alpha is None, "give gamma or alpha, not both"),
-            (gamma is None or 0 <= gamma <= 1, f"gamma must lie from 0 to 1, not {gamma}"),
+            (
+                gamma is None or (isinstance(gamma, Real) and 0 <= gamma <= 1),
+                f"gamma must lie from 0 to 1, not {gamma}",
+            ),
+            (polytope is None or len(polytope) == 2, "polytope must be a pair (A, b)"),
             (alpha is None or callable(alpha), "alpha must be a function"),
-            (0 < strict_margin < math.inf, f"strict_margin must be positive, not {strict_margin}"),
+            (
+                isinstance(strict_margin, Real) and 0 < strict_margin < math.inf,
+                f"strict_margin must be positive, not {strict_margin}",
+            ),
             (backend in BACKENDS, f"backend must be one of {', '.join(BACKENDS)}, not {backend!r}"),
-            (max_solves >= 1, f"max_solves must be at least 1, not {max_solves}"),
+            (
+                isinstance(max_solves, Real) and max_solves >= 1,
+                f"max_solves must be at least 1, not {max_solves}",
+            ),
         ):
             if not test:
                 raise ModelError(problem)
@@ -95,8 +106,10 @@ class SafetyFilter:
         self._strict_margin, self._backend, self._max_solves = strict_margin, backend, max_solves
         self._given = (lower, upper, polytope, hessian, linear)
         self._inputs: int | None = None  # learnt from the first step, where nothing above tells it
-        parts: list[Any] = [lower, upper, linear, hessian, polytope and polytope[0]]
-        if sizes := [len(np.transpose(part)) for part in parts if np.ndim(part)]:
+        parts = {"lower": lower, "upper": upper, "linear": linear, "hessian": hessian}
+        parts["A of the polytope"] = None if polytope is None else polytope[0]
+        shapes = [numbers(name, part).shape for name, part in parts.items() if part is not None]
+        if sizes := [shape[-1] for shape in shapes if shape]:
             self._prepare(sizes[0])
 
     def step(self, state: ArrayLike, nominal: ArrayLike | None = None) -> FilterResult:
@@ -106,13 +119,10 @@ class SafetyFilter:
         If no input is safe, the result is the admissible one that comes nearest to it.
         """
         try:
-            if self._inputs is None and nominal is not None:
-                self._prepare(np.size(nominal))
             safe, floor = self._input_set(state)
             target, linear = self._cost(nominal)
         except (NotFiniteError, NoRegionError) as error:
-            resting = np.zeros(1) if self._inputs is None else self._any_admissible(np.zeros(self._inputs))
-            return FilterResult(resting, False, FilterStatus.INVALID, reason=str(error))
+            return FilterResult(self._resting(nominal), False, FilterStatus.INVALID, reason=str(error))
 
         found = search(safe, self._solver, self._hessian, linear, self._max_solves)
         if found.input is None:
@@ -145,6 +155,8 @@ class SafetyFilter:
 
     def _prepare(self, inputs: int) -> None:
         lower, upper, polytope, hessian, linear = self._given
+        if not inputs:
+            raise ModelError("there must be at least one input")
         if self._backend == "exact" and inputs != 1:
             raise ModelError(f"backend 'exact' needs one input, and there are {inputs}")
         low, high = _bounds("lower", lower, -np.inf, inputs), _bounds("upper", upper, np.inf, inputs)
@@ -198,6 +210,16 @@ class SafetyFilter:
         if step < 0:
             raise ModelError(f"alpha must be of class K, but alpha({abs(value):g}) is {step:g}")
         return math.copysign(max(0.0, abs(value) - step), value)
+
+    def _resting(self, nominal: ArrayLike | None) -> Array:
+        """The admissible input nearest to zero, even before g has shown how many inputs there are."""
+        if self._inputs is not None:
+            return self._any_admissible(np.zeros(self._inputs))
+        size = 1 if nominal is None else numbers("nominal", nominal).size
+        lower, upper = self._given[:2]
+        return np.clip(
+            np.zeros(size), _bounds("lower", lower, -np.inf, size), _bounds("upper", upper, np.inf, size)
+        )
 
     def _any_admissible(self, near: Array) -> Array:
         box = self._admissible

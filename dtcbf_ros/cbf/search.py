@@ -31,7 +31,7 @@ def search(safe: InputSet, solver: BranchSolver, hessian: Array, linear: Array, 
     circuit, gates = safe.circuit, safe.circuit.gates
     least, most = safe.admissible.extremes(safe.slopes)
     certain, possible = (circuit.values((ends + safe.offsets).tolist()) for ends in (least, most))
-    length = np.sqrt((safe.slopes**2).sum(1)) + 1e-300
+    length = np.hypot.reduce(np.abs(safe.slopes), axis=1) + 1e-300
 
     def assume(node: _Node, gate: int) -> _Node | None:
         """Add a gate to a node, with all that it forces."""

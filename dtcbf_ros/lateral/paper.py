@@ -1,6 +1,7 @@
 """The published controller: (AC), (LC-CBF) and a pole-placed law, on the forward-Euler model."""
 
 import math
+from collections import deque
 from functools import partial
 from typing import ClassVar
 
@@ -11,7 +12,7 @@ from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
 from dtcbf_ros.lateral.bicycle import coefficients, lane_model
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.inputs import MAX_AGE, Corridor
 from dtcbf_ros.lateral.law import authority, pull
 from dtcbf_ros.lateral.method import MAX_HEADING, Option
 from dtcbf_ros.lateral.types import VehicleState
@@ -88,8 +89,8 @@ class PaperMethod:
     )
 
     def __init__(self, config: Config) -> None:
-        self.restart(None)
         self.configure(config)
+        self.restart(0.0)
 
     def configure(self, config: Config) -> None:
         self._config = config
@@ -100,15 +101,20 @@ class PaperMethod:
 
     def restart(self, steering: float | None) -> None:
         self._age = math.inf
-        self._motion = (0.0, 0.0, 0.0, 0.0, 0.0)
+        self._measured = self._motion = (0.0, 0.0, 0.0, 0.0, 0.0)
+        if steering is not None:
+            self._commands = deque([steering], maxlen=round(MAX_AGE * self._config.rate))
 
     def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
         speed, period = state.speed, self._config.period
         if speed != self._speed:
             self._set_speed(speed)
-        # The paper takes each measurement as the present. One that comes again is carried forward.
-        if state.age < self._age + 0.5 * period:
-            self._motion = (state.lateral_velocity, state.yaw_rate, 0.0, 0.0, 0.0)
+        # An old measurement is carried to the present, through the commands sent since.
+        measured = (state.lateral_velocity, state.yaw_rate, 0.0, 0.0, 0.0)
+        if measured != self._measured or not 0.5 * period < state.age - self._age < 1.5 * period:
+            self._measured = self._motion = measured
+            for ticks_ago in range(round(state.age / period), 0, -1):
+                self._move(self._commands[-min(ticks_ago, len(self._commands))])
         self._age = state.age
         nu, r, distance, sideways, turn = self._motion
         a11, a12, _, _, b1, _ = self._model
@@ -151,6 +157,10 @@ class PaperMethod:
         return clamp((wanted - drift) / self._model[4], low, high)
 
     def commit(self, steering: float, lane: str) -> None:
+        self._commands.append(steering)
+        self._move(steering)
+
+    def _move(self, steering: float) -> None:
         a11, a12, a21, a22, b1, b2 = self._model
         nu, r, distance, sideways, turn = self._motion
         period = self._config.period

@@ -134,7 +134,7 @@ class BypassPlanner:
             sides.append(_side(target))
             name = sides[-1] + (str(sides.count(sides[-1])) if sides.count(sides[-1]) > 1 else "")
             option = _Draft(moves, stop, (*draft.sides, name))
-            if self._clears(option, group):
+            if self._clears(option, [box for box in self._boxes if box.start < stop]):
                 yield option
 
     def _rejoined(self, draft: _Draft) -> _Draft:

@@ -64,8 +64,9 @@ def boxes_ahead(
         nearest = (
             (distance <= padded[:-2]) & (distance < padded[2:]) & (distance < np.maximum(left, -right) + size)
         )
+        per_side = 4 + math.ceil(min(250, 4 * max(obstacle.length, obstacle.width) / vehicle.length))
         for near in stations[nearest].tolist():
-            places = [line.follow(x, y, near) for x, y in outline(obstacle, 4).tolist()]
+            places = [line.follow(x, y, near) for x, y in outline(obstacle, per_side).tolist()]
             alongs, offsets, _, curvatures = zip(*places)
             # In a curve the body is a chord, and stands at an angle to the lane.
             sweep = max(map(abs, curvatures)) * vehicle.length * (vehicle.length / 8 + vehicle.cg_to_rear / 2)

@@ -39,9 +39,7 @@ def read_opendrive(path: Path) -> Array:
             following = (lane for lane in lanes[0].traffic_flow_successors if lane.type == "driving")
             lanes = sorted(following, key=repr)
     except Exception as error:  # pyxodr and lxml raise many kinds
-        raise InputError(
-            f"{path}: not readable as OpenDRIVE: {str(error).splitlines()[0:1] or repr(error)}"
-        ) from error
+        raise InputError(f"{path}: not readable as OpenDRIVE: {error!r}") from error
     if not pieces:
         raise InputError(f"{path}: no road has a driving lane")
     points = np.vstack(pieces)

@@ -243,3 +243,26 @@ def test_the_robot_crosses_twenty_boxes_without_touching_one():
     between = np.linspace(path[:-1], path[1:], 10).reshape(-1, 2)
     gap = np.abs(between[:, None] - boxes).max(axis=2).min() - example.HALF_SIZE
     assert path[-1, 0] > boxes[:, 0].max() + 1 and 0 < gap <= example.CLEARANCE + 1e-6
+
+
+def test_a_bad_first_step_leaves_no_trace():
+    safety = SafetyFilter(LINE, below(5), lower=1, upper=2)
+    assert safety.step([np.nan]).input.tolist() == [1]
+    with pytest.raises(ModelError, match="nominal"):
+        safety.step([0.0], [1, 2])
+    assert safety.step([0.0], [1.5]).input == pytest.approx([1.5])
+
+
+@pytest.mark.parametrize("backend", ["osqp", "highs", "exact"])
+@pytest.mark.parametrize("gain, state", [(1e-170, 5.0), (1.0, 1e35)])
+def test_extreme_scales_are_not_called_safe(backend, gain, state):
+    system = System(None, lambda x: x, lambda x: [[gain]], n1=0)
+    assert not SafetyFilter(system, below(1), backend=backend).step([state], [0.0]).safe
+
+
+@pytest.mark.parametrize(
+    "name, value", [("lower", "a"), ("gamma", "0.5"), ("max_solves", None), ("polytope", ([[1]],))]
+)
+def test_an_option_of_the_wrong_kind_is_named(name, value):
+    with pytest.raises(ModelError, match=name):
+        SafetyFilter(LINE, below(1), **{name: value})

@@ -250,3 +250,11 @@ def test_the_continuous_baseline_holds_the_lane():
     run = run_continuous(load_scenario("lane_keeping"), load_config("paper"))
     assert max(abs(truth.acceleration) for truth in run) <= A_MAX + 1e-8
     assert max(abs(truth.offset) for truth in run[200:]) < 0.01
+
+
+def test_an_old_or_late_state_is_carried_to_the_present():
+    controller = paper()
+    assert controller.step(VehicleState(15.0), [Lane(offset=0.6)]).safe
+    assert not controller.step(VehicleState(15.0, lateral_velocity=3.0, age=0.007), [Lane(offset=0.6)]).safe
+    drifting = [Lane(heading_error=0.05)]
+    assert [paper().step(VehicleState(15.0, age=age), drifting).safe for age in (0.0, 2.0)] == [True, False]

@@ -122,3 +122,15 @@ def test_a_car_that_is_told_to_stop_can_stop_short():
     steps, summary = simulate("bypass", scenario={"obstacles": wall, "duration": 7.0})
     assert steps[0].tick.result.status is Status.UNAVOIDABLE and steps[0].tick.result.advised_speed == 0
     assert summary["unsafe_steps"] == summary["steps"] and summary["min_clearance"] > 0
+
+
+def test_a_move_does_not_cut_through_an_earlier_obstacle():
+    assert [
+        route.id for route in plan([Obstacle(80, 3.2, 0, 4, 2), Obstacle(125, 0, 0, 4, 6)], width=14)
+    ] == ["right"]
+
+
+def test_a_long_wall_that_grazes_a_curve_is_seen():
+    line = CenterLine.from_curvature([0, 200], [0.02, 0.02])
+    [route] = plan([Obstacle(45.1505, 23.5743, 0.8, 100, 0.2)], speed=8.0, width=0, line=line)
+    assert route.end < 40
