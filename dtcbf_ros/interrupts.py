@@ -15,6 +15,8 @@ _STOPS = {signal.SIGINT, signal.SIGTERM}
 def hold_signals() -> None:
     """Block the stop signals here, and in every thread and process started from here on."""
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
+    # A background job starts with SIGINT ignored. OSQP would restore that, which discards a pending one.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def release_signals() -> None:

@@ -69,6 +69,16 @@ def test_ctrl_c_ends_each_node_as_installed(bench):
     assert [bench.interrupt(node, 2) for node in nodes] == [0, 0, 0]
 
 
+def test_a_steering_node_started_in_the_background_still_hears_sigint(bench):
+    options = ["--ros-args", "-r", f"__ns:={bench.namespace}"]
+    controller = bench.run(
+        ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *program("controller_node"), *options]
+    )
+    bench.start("simulator_node", duration=600)
+    bench.until(lambda: bench.health()[0] == 0)
+    assert bench.interrupt(controller) == 0
+
+
 def test_ctrl_c_leaves_sim_with_a_readable_bag(bench):
     sim = bench.run([*program("dtcbf"), "sim", "--duration=3000", "--record=bag"])
     bench.until(lambda: any(path.stat().st_size > 1e5 for path in bench.folder.glob("bag/*")))
