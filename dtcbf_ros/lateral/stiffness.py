@@ -12,8 +12,8 @@ from dtcbf_ros.lateral.bicycle import slip_share
 from dtcbf_ros.lateral.tables import FACTORS
 
 _SMOOTHING, _FORGETTING = 8.0, 0.3  # 1/s: the band in which force and slip are compared
-_QUIET = 0.1  # m/s^2; less than this is mostly noise
-_PRIOR, _MEMORY = 0.005, 1.0  # weight of the starting value, and the most that the past may weigh (m^2/s^3)
+_QUIET = 0.35  # m/s^2; less than this is mostly noise
+_PRIOR, _MEMORY = 0.04, 1.0  # weight of the starting value, and the most that the past may weigh (m^2/s^3)
 
 
 class _Axle:

@@ -7,6 +7,7 @@ model lacks, such as side wind and road bank.
 
 import dataclasses
 import math
+from bisect import bisect_left
 from functools import lru_cache
 
 import numpy as np
@@ -18,7 +19,9 @@ from dtcbf_ros.lateral.bicycle import coefficients, slip_share
 
 BODY = 6
 SLOWEST = 0.1  # m/s
-FACTORS = (0.72, 1.0, 1.39)
+FACTORS = (0.72, 0.85, 1.0, 1.18, 1.39, 1.64)  # a coarser grid biases the predicted acceleration in a curve
+_NOMINAL = FACTORS.index(1.0) * (len(FACTORS) + 1)
+_LAST = len(FACTORS) - 1
 _RATIO = 1.1  # between neighbouring speeds; interpolation errs by about 0.2 %
 _SPEEDS = SLOWEST * _RATIO ** np.arange(74)
 _SIDEWAYS, _TURN, _COMMAND = 6, 7, 8
@@ -68,8 +71,10 @@ class Tables:
         ahead = np.concatenate([outputs[..., :BODY], *reversed(responses)], axis=-1)
 
         parts = (step[..., :_COMMAND, :], ahead, *scalars)
-        self._grid = np.concatenate([part.reshape(3, 3, len(_SPEEDS), -1) for part in parts], axis=-1)
-        self.gains = _observer_gains(step[4, :, :BODY, :BODY], vehicle, noise, actuator.delay, period)
+        self._grid = np.concatenate(
+            [part.reshape(len(FACTORS), len(FACTORS), len(_SPEEDS), -1) for part in parts], axis=-1
+        )
+        self.gains = _observer_gains(step[_NOMINAL, :, :BODY, :BODY], vehicle, noise, actuator.delay, period)
 
     def cell(self, front: int, rear: int, speed: int) -> Array:
         """The eight corners of one cell of the grid."""
@@ -99,7 +104,9 @@ class Model:
         if (front, rear, speed) == self._point:
             return
         self._point = (front, rear, speed)
-        cell = i, j, k = int(front > 1), int(rear > 1), int(math.log(speed / SLOWEST) / math.log(_RATIO))
+        i, j = bisect_left(FACTORS, front, 1, _LAST) - 1, bisect_left(FACTORS, rear, 1, _LAST) - 1
+        k = int(math.log(speed / SLOWEST) / math.log(_RATIO))
+        cell = (i, j, k)
         if cell != self._cell:
             self._cell, self._corners = cell, self.tables.cell(i, j, k)
         f = (front - FACTORS[i]) / (FACTORS[i + 1] - FACTORS[i])
@@ -130,7 +137,9 @@ def _flow(vehicle: Vehicle, lag: float, front_factor: float, rear_factor: float)
 
 def _head_start(flow: Array, prompt: Array, steered: Array) -> Array:
     """By how many seconds the steered acceleration runs ahead of the prompt one, while the command ramps."""
-    inverse = np.linalg.pinv(flow[..., :3, :3], rcond=1e-14)
+    inverse = np.linalg.inv(
+        flow[..., :3, :3] - 1e-9 * np.eye(3)
+    )  # singular at an oversteerer's critical speed
     steady = -inverse @ flow[..., :3, _COMMAND:]
     gain = prompt[..., :3] @ steady + prompt[..., _COMMAND:]
     return np.clip((steered - prompt)[..., :3] @ inverse @ steady / gain, -_MEAN_OVER, _MEAN_OVER)

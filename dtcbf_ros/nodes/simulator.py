@@ -92,10 +92,10 @@ class SimulatorNode(Node):
             time.sleep(max(0.0, due - time.monotonic()))
             ticks += 1
             heard = ticks if link.receive() else heard
-            if link.steering is None:
-                continue  # the car waits at the start for its first command
+            result = _result(link.barrier, link.steering or 0.0)
+            if link.steering is None or (not world.steps and result.status is Status.WAITING):
+                continue  # the car waits at the start until the controller steers
 
-            result = _result(link.barrier, link.steering)
             truth = world.advance(link.steering, result.lane)
             self._metrics.add(truth, result)
             if self._report:
