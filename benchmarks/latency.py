@@ -16,7 +16,7 @@ def targets(
 ) -> list[tuple[str, float, float]]:
     """Rows of (measure, figure, the most that it may be)."""
     median = {name: float(np.median(values)) for name, values in times.items()}
-    ours, bare = loads["ours"], loads["bare"]
+    ours, bare = loads["our"], loads["bare"]
     ratios = [
         ("paper, osqp", "cbfpy, default", 0.75),
         ("paper, osqp", "SCIP", 0.1),

@@ -82,7 +82,7 @@ def measure(ticks: int) -> dict[str, Load]:
             raise RuntimeError("a node did not answer within 30 s")
         ours.cpu_percent(), bare.cpu_percent()
         loads = {}
-        for name, process, rows in zip(("ours", "bare"), (ours, bare), feed(ticks)):
+        for name, process, rows in zip(("our", "bare"), (ours, bare), feed(ticks)):
             stamps, measured, solving = (np.array(column) for column in zip(*rows))
             periods = np.diff(stamps) / SECOND
             missed = max(0, round(periods.sum() * 100) - len(periods))
