@@ -40,8 +40,12 @@ class Bench:
 
     def __exit__(self, *_):
         for process in self.processes:
-            process.kill()
-            process.wait()
+            process.terminate()  # a killed one leaves its shared memory behind
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
             print(self.log(process))
         self.executor.shutdown()
         self.node.destroy_node()

@@ -11,7 +11,6 @@ from bisect import bisect_left
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import expm
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config.schema import Actuator, Noise, Vehicle
@@ -45,7 +44,7 @@ class Tables:
         self.stale_ticks = max(0, round(_SHORTEST_SPAN / period) - ticks)
         self.lag = lag = max(actuator.time_constant, 1e-5)
         flow = np.array([_flow(vehicle, lag, front, rear) for front in FACTORS for rear in FACTORS])
-        step = expm(flow * period)
+        step = exponential(flow * period)
 
         # Outputs, as rows over the state at the moment when the new command arrives.
         position = np.broadcast_to(np.eye(9)[_SIDEWAYS], flow.shape[:-1])[..., None, :]
@@ -120,6 +119,21 @@ class Model:
         """The steady-state Kalman gain on errors in (nu, r, tyre angle)."""
         kind = (interval > 0.025) + (interval > 0.055)
         return self.tables.gains[int(has_steering), kind or (3 if starting else 0), self._cell[2]]
+
+
+def exponential(matrices: Array) -> Array:
+    """exp of each matrix, by scaling and squaring.
+
+    scipy's expm wakes OpenBLAS's threads for every one of them, which on a busy machine takes a minute.
+    """
+    squarings = max(0, math.ceil(math.log2(4 * np.abs(matrices).sum(axis=-1).max())))
+    scaled, identity = matrices / 2**squarings, np.eye(matrices.shape[-1])
+    change = scaled / 10  # exp - I, which keeps its precision through the squaring
+    for order in range(9, 0, -1):
+        change = scaled @ (identity + change) / order
+    for _ in range(squarings):
+        change = change @ change + 2 * change
+    return identity + change
 
 
 def _flow(vehicle: Vehicle, lag: float, front_factor: float, rear_factor: float) -> Array:

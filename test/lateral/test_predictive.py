@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import expm
 from support import Bicycle, drive, simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
 from dtcbf_ros.lateral.escape import Escape, Horizon
+from dtcbf_ros.lateral.tables import exponential
 
 DEFAULT = load_config()
 
@@ -179,3 +181,8 @@ def test_reset_forgets_everything():
     first = run(used)
     used.reset()
     assert run(used) == first
+
+
+def test_the_matrix_exponential_agrees_with_scipy_on_stiff_matrices():
+    matrices = np.random.default_rng(0).normal(size=(3, 9, 9)) - np.diag([0, 0, 1e3, 0, 20, 0, 0, 0, 0])
+    assert exponential(matrices) == pytest.approx(expm(matrices), rel=1e-9, abs=1e-11)
