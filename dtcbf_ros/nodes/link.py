@@ -24,6 +24,7 @@ class ControllerLink:
         self._road = Outbox(node, RoadCurvature, "curvature")
         self._nominal = Outbox(node, SteeringCommand, "nominal_command")
         self._clock = Outbox(node, Clock, "/clock") if owns_clock else None
+        self._own_listener = int(node.get_parameter("use_sim_time").value)  # of /clock
         self._commands = Inbox(node, SteeringCommand, "steering_command", RELIABLE)
         self._barriers = Inbox(node, BarrierState, "barrier_state", RELIABLE)
         self._executor, self._served = executor_for(node), 0.0
@@ -42,7 +43,13 @@ class ControllerLink:
         deadline = time.monotonic() + timeout
         while not stop_requested() and time.monotonic() < deadline:
             heard_by = min(box.listeners for box in (self._state, self._road, self._nominal))
-            if heard_by >= listeners and self._commands.connected and self._barriers.connected:
+            clock_heard = self._clock is None or self._clock.listeners > self._own_listener
+            if (
+                heard_by >= listeners
+                and clock_heard
+                and self._commands.connected
+                and self._barriers.connected
+            ):
                 return True
             self._executor.spin_once(timeout_sec=0.02)
         return False
