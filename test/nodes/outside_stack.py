@@ -5,6 +5,7 @@ Run as: outside_stack.py car|pursuit SCENARIO --ros-args ...
 
 import json
 import math
+import signal
 import sys
 import time
 
@@ -46,7 +47,9 @@ def pursuit(node, world):
         out.send(stamped(pose.stamp, drive=drive))
 
     node.create_subscription(Odometry, "odometry", steer, NEWEST)
-    executor_for(node).spin()
+    executor = executor_for(node)
+    while True:
+        executor.spin_once(timeout_sec=0.2)
 
 
 def car(node, world):
@@ -104,6 +107,7 @@ def car(node, world):
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # leave no shared memory behind
     with ros(sys.argv):
         {"car": car, "pursuit": pursuit}[sys.argv[1]](
             Node(sys.argv[1]), World(load_scenario(sys.argv[2]), CONFIG)
