@@ -26,7 +26,7 @@
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
       max_deceleration: 3.0  # Braking assumed before the end of a lane. (m/s^2)
     barrier:
-      margin: 0.15  # How far inside the limit a pushed car comes to rest. (m)
+      margin: 0.15  # How far inside the limit a pushed car comes to rest; at most 40 % of it. (m)
       authority: 0.6  # Share of the available jerk that an escape may count on.
       approach_rate: 2.0  # Pole of the approach to an edge; higher acts later. (1/s)
     law:

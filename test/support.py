@@ -28,6 +28,10 @@ def simulate(name, profile="default", scenario=None, **parameters):
     return list(simulation), simulation.metrics.summary()
 
 
+def settled(lanes, speed=20.0, **parameters):
+    return Controller(load_config("default", parameters)).step(VehicleState(speed), lanes)
+
+
 class Bicycle:
     """A plant that shares no code with the controller: nonlinear kinematics, small Euler steps."""
 

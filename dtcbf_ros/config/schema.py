@@ -54,7 +54,9 @@ class Limits:
 
 @dataclass(frozen=True)
 class Barrier:
-    margin: float = setting(0.15, "How far inside the limit a pushed car comes to rest.", "m", 0, 5)
+    margin: float = setting(
+        0.15, "How far inside the limit a pushed car comes to rest; at most 40 % of it.", "m", 0, 5
+    )
     authority: float = setting(0.6, "Share of the available jerk that an escape may count on.", "", 0.1, 1)
     approach_rate: float = setting(2.0, "Pole of the approach to an edge; higher acts later.", "1/s", 0.2, 10)
 
@@ -170,7 +172,7 @@ class Config:
             )
         vehicle = self.vehicle
         for name in ("stiffness_front", "stiffness_rear"):
-            if not 1 <= getattr(vehicle, name) / vehicle.mass <= 2000:
+            if not 3 <= getattr(vehicle, name) / vehicle.mass <= 2000:
                 raise InputError(
                     f"vehicle.{name} of {getattr(vehicle, name):g} N/rad does not fit a vehicle.mass of "
                     f"{vehicle.mass:g} kg: cars have 20 to 150 N/rad per kg (is it per degree?)"

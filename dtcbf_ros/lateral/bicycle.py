@@ -1,12 +1,10 @@
 """The linear bicycle model (Eq. 20 of the paper) and what follows from it in a steady turn."""
 
-import math
 from typing import TypeVar
 
 import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
-from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
 
 Speed = TypeVar("Speed", float, Array)
@@ -49,15 +47,3 @@ def slip_share(vehicle: Vehicle, speed: Speed) -> Speed:
 def steering_per_curvature(vehicle: Vehicle, speed: float) -> float:
     """Tyre angle per unit of curvature in a steady turn. No credit is taken for oversteer."""
     return vehicle.wheelbase + max(0.0, understeer(vehicle)) * speed * speed
-
-
-def curve_speed(config: Config, curvature: float) -> float:
-    """The highest speed at which a curve stays within the acceleration and steering limits."""
-    curvature = abs(curvature)
-    if curvature < 1e-9:
-        return math.inf
-    spare = config.actuator.max_angle - math.atan(config.vehicle.wheelbase * curvature)
-    if spare <= 0:
-        return 0.0
-    acceleration, gradient = config.limits.max_acceleration, understeer(config.vehicle)
-    return math.sqrt((spare / gradient if gradient * acceleration > spare else acceleration) / curvature)

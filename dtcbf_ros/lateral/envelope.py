@@ -44,7 +44,11 @@ def cautions(config: Config) -> list[str]:
         found.append("barrier.margin is less than three times noise.offset")
     if config.method != "paper" and (actuator.delay > 0.24 or actuator.time_constant > 0.27):
         found.append("this actuator is slower than those of the campaign (0.24 s of delay, 0.27 s of lag)")
-    gradient = understeer(config.vehicle)
-    if gradient < 0 and (critical := math.sqrt(-config.vehicle.wheelbase / gradient)) < 60:
+    vehicle = config.vehicle
+    usual = vehicle.mass * vehicle.cg_to_front * vehicle.cg_to_rear
+    if not 0.2 < vehicle.yaw_inertia / usual < 5:
+        found.append(f"vehicle.yaw_inertia is far from the {usual:.4g} kg m^2 usual for this mass and size")
+    gradient = understeer(vehicle)
+    if gradient < 0 and (critical := math.sqrt(-vehicle.wheelbase / gradient)) < 60:
         found.append(f"this car oversteers, and is unstable above {critical:.1f} m/s")
     return found

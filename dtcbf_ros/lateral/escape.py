@@ -90,7 +90,8 @@ class Escape:
         ramping: list[float] = []
         holding: list[float] = []
         for start in (low, -high, high, -low):  # towards the left and the right edge: best, then worst
-            fall = start + limit if start > -limit else 0.0
+            start = start if start > -limit else -limit  # no credit for what cannot be kept up
+            fall = start + limit
             time = fall / jerk
             ramping += (start, -jerk, 0.0, 0.0, 0.0)
             holding += (start, 0.0, -fall, fall * time / 2, -fall * time * time / 6)

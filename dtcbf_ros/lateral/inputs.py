@@ -15,6 +15,7 @@ MAX_SPEED = 100.0  # m/s
 MAX_YAW_RATE = 20.0  # rad/s
 MAX_AGE = 5.0  # s
 MAX_OFFSET = 1e4  # m
+MAX_ANGLE = 1e3  # rad, of a heading before it is wrapped
 MAX_CURVATURE = 20.0  # 1/m
 MAX_NOMINAL = 1e6  # rad
 
@@ -100,18 +101,21 @@ def check_lanes(lanes: Sequence[Lane], config: Config) -> list[Corridor]:
     return [_check_lane(lane, config) for lane in lanes]
 
 
+def offset_limit(width: float | None, config: Config) -> float:
+    """The largest offset that a lane of this width allows."""
+    return config.limits.max_offset if width is None else (width - config.vehicle.width) / 2
+
+
 def _check_lane(lane: Lane, config: Config) -> Corridor:
     try:
-        limit = config.limits.max_offset
-        if lane.width is not None:
-            limit = (within("width", lane.width, 100.0) - config.vehicle.width) / 2
+        limit = offset_limit(None if lane.width is None else within("width", lane.width, 100.0), config)
         distances, curvatures = _check_preview(
             within("curvature", lane.curvature, MAX_CURVATURE), lane.preview
         )
         return Corridor(
             lane.id,
             within("offset", lane.offset, MAX_OFFSET),
-            math.remainder(within("heading", lane.heading_error, 1e3), math.tau),
+            math.remainder(within("heading", lane.heading_error, MAX_ANGLE), math.tau),
             distances,
             curvatures,
             limit,

@@ -8,6 +8,7 @@ from dtcbf_ros.lateral.inputs import Corridor
 from dtcbf_ros.lateral.observer import Motion
 
 _HEADING_POLE, _OFFSET_POLE = 3.0, 1.5  # 1/s
+_WIDTH_STEP = 0.15  # m; a limit that changes by more between two measurements has stepped, not tapered
 _TRUST = 4.0  # the estimate stays within this many standard deviations of the measurement
 
 
@@ -22,8 +23,10 @@ class LaneFilter:
     def __init__(self) -> None:
         self.offset_error = self.heading_error = 0.0  # add these to the measurements
         self.heading_bias = self.curvature_bias = 0.0
-        self.curvature_slope = 0.0  # 1/m^2; stands in for a missing preview
-        self.narrowing = 0.0  # m/s at which the edges of the lane followed close in
+        self._slope = 0.0  # 1/m^2, of the curvature
+        self._trend = self._unrest = 0.0  # the slope and its size, both over a longer time
+        self.narrowing = 0.0  # m/s at which the edges of the lane followed close in; negative as they part
+        self._closing = 0.0  # the same, smoothed once instead of twice
         self._last: Corridor | None = None
 
     def update(
@@ -44,11 +47,31 @@ class LaneFilter:
             if lane.id == followed:
                 self._last = lane
         if motion is None:
-            self.heading_bias = self.curvature_bias = self.curvature_slope = 0.0
+            self.heading_bias = self.curvature_bias = self._slope = self._trend = self._unrest = 0.0
         if motion is None or last is None or tracked is None:
-            self.offset_error = self.heading_error = self.narrowing = 0.0
+            self.offset_error = self.heading_error = self.narrowing = self._closing = 0.0
         elif motion.distance:
             self._correct(config, last, tracked, motion, speed, slip)
+        else:
+            self._keep(config, last, tracked)
+
+    def guess(self, curvature: float, near: float, far: float, steepest: float) -> tuple[float, float]:
+        """The curvature `near` and `far` metres ahead, in a lane without a preview.
+
+        Beyond `near`, its change goes on only as far as it is steady, as noise is not.
+        """
+        steadiness = (self._trend / self._unrest) ** 2 if self._unrest else 0.0
+        first = curvature + self._slope * near
+        return first, first + steadiness * clamp(self._slope, -steepest, steepest) * (far - near)
+
+    def _keep(self, config: Config, last: Corridor, lane: Corridor) -> None:
+        """Another sample of the same moment, as when its age jitters: the estimate stays where it was."""
+        offset_reach, heading_reach = _TRUST * config.noise.offset, _TRUST * config.noise.heading
+        self.offset_error = clamp(self.offset_error + last.offset - lane.offset, -offset_reach, offset_reach)
+        self.heading_error = clamp(
+            self.heading_error + last.heading - lane.heading, -heading_reach, heading_reach
+        )
+        self._last = last._replace(offset=lane.offset, heading=lane.heading)
 
     def _correct(
         self, config: Config, last: Corridor, lane: Corridor, motion: Motion, speed: float, slip: float
@@ -72,7 +95,11 @@ class LaneFilter:
         keep = math.exp(-_HEADING_POLE * interval)
         self.heading_error = clamp(-keep * keep * heading_surprise, -heading_reach, heading_reach)
         self.curvature_bias -= (1 - keep) ** 2 / distance * heading_surprise
-        closing = clamp((last.limit - lane.limit) * speed / distance, 0.0, 1.0)
-        self.narrowing += (1 - keep**4) * (closing - self.narrowing)
+        if abs(last.limit - lane.limit) < _WIDTH_STEP:
+            share = 1 - keep**3
+            self._closing += share * ((last.limit - lane.limit) * speed / distance - self._closing)
+            self.narrowing += share * (self._closing - self.narrowing)
         slope = (lane.curvatures[0] - last.curvatures[0]) / distance
-        self.curvature_slope += (1 - keep * keep) * (slope - self.curvature_slope)
+        self._slope += (1 - keep * keep) * (slope - self._slope)
+        self._trend += (1 - keep) / 2 * (slope - self._trend)
+        self._unrest += (1 - keep) / 2 * (abs(slope) - self._unrest)

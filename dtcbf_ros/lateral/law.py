@@ -6,6 +6,7 @@ from typing import NamedTuple
 from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.bicycle import slip_share, steering_per_curvature
+from dtcbf_ros.lateral.inputs import Corridor
 
 
 class Authority(NamedTuple):
@@ -14,6 +15,7 @@ class Authority(NamedTuple):
     acceleration: float  # m/s^2
     jerk: float  # m/s^3, the share that an escape may count on
     pole: float  # 1/s, the fastest approach that these allow
+    braking: float = math.inf  # m/s^2, the most that an approach may count on to stop
 
 
 def authority(config: Config, speed: float, max_jerk: float | None = None) -> Authority:
@@ -43,7 +45,8 @@ def pull(error: float, velocity: float, demand: float, pole: float, able: Author
     acceleration. Further out, the speed of approach is kept to what can be shed in time.
     """
     distance = abs(error)
-    brake = max(0.05 * able.acceleration, able.acceleration - (demand if error > 0 else -demand))
+    spare = able.acceleration - (demand if error > 0 else -demand)
+    brake = clamp(spare, 0.05 * able.acceleration, able.braking)
     approach = min(
         0.5 * pole * distance,
         math.sqrt(0.6 * brake * distance),
@@ -53,3 +56,17 @@ def pull(error: float, velocity: float, demand: float, pole: float, able: Author
     shortfall = (-approach if error > 0 else approach) - velocity
     size = abs(shortfall)
     return demand + math.copysign(min(2 * pole * size, math.sqrt(2 * able.jerk * size)), shortfall)
+
+
+def standing_band(config: Config, lane: Corridor) -> tuple[float, float]:
+    """The tyre angles with which a standing car would drive off towards the right and the left edge.
+
+    Each is a law in distance, with a double pole at two wheelbases. Tyres wound further than that
+    could not return before the car was out of its lane.
+    """
+    wheelbase = config.vehicle.wheelbase
+    bend = wheelbase * lane.curvatures[0]
+    course = lane.heading + config.vehicle.cg_to_rear * lane.curvatures[0]  # of the centre of mass
+    to_centre = bend - course - lane.offset / (4 * wheelbase)
+    reach = max(0.0, lane.limit - kept_margin(config, lane.limit)) / (4 * wheelbase)
+    return math.atan(to_centre - reach), math.atan(to_centre + reach)

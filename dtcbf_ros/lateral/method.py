@@ -19,7 +19,6 @@ class Option(NamedTuple):
     law: float  # the built-in law's command
     recovery: Callable[[], float]  # gives the command back to this lane, for when no lane can be held
     barrier: float
-    bend: float  # 1/m, the sharpest curvature that the car will have to follow
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
     side: float = 0.0  # m, how far to the left it leads
 

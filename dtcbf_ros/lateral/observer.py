@@ -8,6 +8,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.lateral.inputs import MAX_AGE
 from dtcbf_ros.lateral.stiffness import StiffnessEstimator
 from dtcbf_ros.lateral.tables import BODY, Model, tables_for
@@ -23,6 +24,7 @@ class Motion(NamedTuple):
 
 
 _STILL = Motion()
+_USUAL_BIAS = 0.01  # rad
 _SETTLING = 0.9  # s after a start in which the biases are learnt quickly
 
 
@@ -46,6 +48,10 @@ class BodyObserver:
         if config.vehicle != self.stiffness.vehicle:
             self.stiffness = StiffnessEstimator(config.vehicle)
         self._jump = (1.0 + 8 * config.noise.lateral_velocity, 0.3 + 8 * config.noise.yaw_rate)
+        self._slip_noise = math.hypot(  # m/s, sideways at an axle
+            max(config.noise.lateral_velocity, Noise.lateral_velocity),
+            config.noise.yaw_rate * config.vehicle.wheelbase / 2,
+        )
         ticks, under_way = self.tables.delay_ticks + self.tables.stale_ticks, self._inputs[BODY:].tolist()
         commands = (under_way[:1] * ticks + under_way)[len(under_way) :]
         self._recent: deque[Array] = deque(maxlen=self.tables.stale_ticks + 1)
@@ -139,9 +145,11 @@ class BodyObserver:
             value - row[0] * nu - row[1] * r - (row[2] + row[8]) * tyre
             for value, row in ((nu, nu_row), (r, r_row))
         )
-        determinant = nu_row[4] * r_row[5] - nu_row[5] * r_row[4]
-        work[4] = (nu_gap * r_row[5] - r_gap * nu_row[5]) / determinant
-        work[5] = (r_gap * nu_row[4] - nu_gap * r_row[4]) / determinant
+        # At a crawl, though, that noise is a far larger slip angle than any true bias.
+        trust = 1 / (1 + (self._slip_noise / (_USUAL_BIAS * state.speed)) ** 2)
+        scale = trust / (nu_row[4] * r_row[5] - nu_row[5] * r_row[4])
+        work[4] = scale * (nu_gap * r_row[5] - r_gap * nu_row[5])
+        work[5] = scale * (r_gap * nu_row[4] - nu_gap * r_row[4])
         self.stiffness.restart()
         self._recent.clear()
         self._running = 0.0

@@ -144,7 +144,7 @@ class PaperMethod:
             )
             law = -(k_y * y + k_nu * nu + k_psi * psi + k_r * (r - r_d))
             barrier = lane_barrier(y, v, limit, a_max, period)
-            options.append(Option(rows, law, partial(self._recover, y, v, drift, low, high), barrier, 0.0))
+            options.append(Option(rows, law, partial(self._recover, y, v, drift, low, high), barrier))
         return options
 
     def _recover(self, y: float, v: float, drift: float, low: float, high: float) -> float:

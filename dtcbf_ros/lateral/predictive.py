@@ -10,17 +10,17 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
 from dtcbf_ros.lateral.inputs import Corridor
 from dtcbf_ros.lateral.lane_filter import LaneFilter, stretch
-from dtcbf_ros.lateral.law import authority, kept_margin, pull
+from dtcbf_ros.lateral.law import Authority, authority, kept_margin, pull
 from dtcbf_ros.lateral.method import MAX_HEADING, Option
 from dtcbf_ros.lateral.observer import BodyObserver
 from dtcbf_ros.lateral.tables import SLOWEST
 from dtcbf_ros.lateral.types import VehicleState
 
 _SMOOTHING = 0.04  # s, time constant with which the law and the approach band follow their targets
-_SHARP = 1.0  # m/s^2
-_COMFORT = (
-    0.85  # share of the jerk limit, and of the spare acceleration, used when the lane does not need more
-)
+_SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
+_COMFORT = 0.85  # share of the jerk limit and the spare acceleration used, unless the lane needs more
+_BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
+_GUESS = 0.5  # s beyond the delay and the lag for which a change of curvature is taken to go on
 _JERK_WINDOW = 0.08  # s; jerk is limited after at least this much smoothing, so that noise does not count
 
 
@@ -94,7 +94,9 @@ class PredictiveMethod:
 
         able = authority(config, speed)
         a_max = config.limits.max_acceleration
-        least, most = yield_to(free + gain * low, free + gain * high, -a_max, a_max)
+        allowed = yield_to(free + gain * low, free + gain * high, -a_max, a_max)
+        # At a crawl, turning the tyres gives a brief acceleration far beyond any that they can hold.
+        least, most = yield_to(*allowed, -able.acceleration, able.acceleration)
         span = most - least
         for horizon in self._horizons:
             if horizon.length * able.pole >= 3.0:
@@ -114,12 +116,10 @@ class PredictiveMethod:
                 measured.ahead(*since) if since.distance else measured
             )
             y, psi = y + estimate.offset_error, psi + estimate.heading_error
-            if len(distances) == 1:
-                ahead = speed * (self._delay + self._lag)
-                distances, curvatures = (
-                    (0.0, ahead),
-                    (curvatures[0], curvatures[0] + estimate.curvature_slope * ahead),
-                )
+            wary = able
+            if len(distances) == 1:  # no preview: a curve may begin at any moment, and take its share
+                wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
+                distances, curvatures = self._guessed(curvatures[0], speed, able)
             drift = speed * (math.sin(psi) + estimate.heading_bias) + nu * (math.cos(psi) - 1)
             offset, velocity = y + drift * (self._delay + self._lag) + lead_moved, drift + lead_velocity
             scale = stretch(y, psi, curvatures[0], nu / speed)
@@ -142,10 +142,10 @@ class PredictiveMethod:
             held = yield_to(least, most, floor, ceiling)
 
             # The approach band is the built-in law aimed at either edge, less the margin.
-            closing = estimate.narrowing if measured.id == self._followed else 0.0
+            closing = clamp(estimate.narrowing, 0.0, 1.0) if measured.id == self._followed else 0.0
             rest = max(0.0, limit - margin - closing * (self._delay + self._lag))
-            right = pull(offset + rest, velocity - closing, demand, band_pole, able, speed)
-            left = pull(offset - rest, velocity + closing, demand, band_pole, able, speed)
+            right = pull(offset + rest, velocity - closing, demand, band_pole, wary, speed)
+            left = pull(offset - rest, velocity + closing, demand, band_pole, wary, speed)
             gentle = _COMFORT * a_max + (1 - _COMFORT) * min(a_max, abs(demand))
             right, left = min(a_max, max(right, -gentle)), max(-a_max, min(left, gentle))
             kept = (most - span * soft[1], least + span * soft[0])
@@ -154,7 +154,7 @@ class PredictiveMethod:
 
             law = towards(clamp(pull(offset, velocity, demand, law_pole, able, speed), -a_max, a_max))
             # Jerk gives way while the car is still in the lane, but not once it is out.
-            back = held if inside >= 0 else yield_to(least, most, *smooth)
+            back = yield_to(*allowed, floor, ceiling) if inside >= 0 else yield_to(*allowed, *smooth)
             recovery = partial(clamp, (law - free) / gain, (back[0] - free) / gain, (back[1] - free) / gain)
             barrier = min(inside, *room)
             rows = (
@@ -165,7 +165,16 @@ class PredictiveMethod:
                 (-gain, top - free),
                 (gain, free - bottom),
             )
-            bend = max(map(abs, measured.curvatures))
             strain = 2 if min(soft) < 0.5 else int(right > aim + _SHARP or left < aim - _SHARP)
-            options.append(Option(rows, (law - free) / gain, recovery, barrier, bend, strain, side))
+            options.append(Option(rows, (law - free) / gain, recovery, barrier, strain, side))
         return options
+
+    def _guessed(
+        self, curvature: float, speed: float, able: Authority
+    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Stands in for a preview. Past the delay and the lag, no curve tightens beyond what can be held."""
+        near = speed * (self._delay + self._lag)
+        far = near + speed * _GUESS
+        first, second = self._filter.guess(curvature, near, far, able.jerk / speed**3)
+        sharpest = max(abs(first), _COMFORT * able.acceleration / speed**2)
+        return (0.0, near, far), (curvature, first, clamp(second, -sharpest, sharpest))

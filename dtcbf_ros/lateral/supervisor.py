@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.controller import Controller
 from dtcbf_ros.lateral.feeds import Feed
 from dtcbf_ros.lateral.inputs import (
+    MAX_ANGLE,
     MAX_LANES,
     MAX_NOMINAL,
+    MAX_OFFSET,
     MAX_SPEED,
     Corridor,
     check_lanes,
     check_state,
     within,
 )
+from dtcbf_ros.lateral.keeper import Keeper
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import SECOND, Command, Fields, RoadMessage, StateMessage, header, time_fields
 
@@ -76,21 +78,21 @@ class _View(NamedTuple):
 
 
 class Supervisor:
-    """Runs a Controller on messages, with their time-outs. It never reads a clock."""
+    """Keeps the lane on messages, with their time-outs. It never reads a clock."""
 
     def __init__(self, config: Config) -> None:
-        self._controller = Controller(config)
+        self._keeper = Keeper(config)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
         self.reset()
 
     @property
     def config(self) -> Config:
-        return self._controller.config
+        return self._keeper.config
 
     def reset(self) -> None:
         """Forget all input, as at activation."""
-        self._controller.reset()
+        self._keeper.reset()
         self._state: Feed[VehicleState] = Feed("lane_state", _check_state)
         self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
         self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
@@ -102,13 +104,13 @@ class Supervisor:
 
     def configure(self, config: Config) -> None:
         """Take new parameters between two ticks."""
-        self._controller._configure(config)
+        self._keeper.configure(config)
         if self._road.message is not None:
             self._road.value, self._view = self._check_road(self._road.message), None
 
     def applied(self, steering: float) -> None:
         """Say that the last tick really sent `steering`, as in a replay with other parameters."""
-        self._controller._replace_command(steering)
+        self._keeper.replace_command(steering)
 
     def ages(self, now: int) -> dict[str, float]:
         """Seconds since each input was measured."""
@@ -143,7 +145,7 @@ class Supervisor:
 
         result, command, level, message = self._steer(now)
         if command is None and self._steering:
-            self._controller.reset()
+            self._keeper.reset()
         self._steering = command is not None
         self.fallbacks += result.solver == "highs" != self.config.solver.backend
         self._number += 1
@@ -157,7 +159,7 @@ class Supervisor:
         self._due = now if self._last is None else min(self._due, now)
         missed = (now - self._due) // self._period
         for _ in range(missed):
-            self._controller._skip()
+            self._keeper.skip()
         self.overruns += missed
         self._last, self._due = now, self._due + (missed + 1) * self._period
 
@@ -199,7 +201,7 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
-        result = self._controller._step_checked(state, view.lanes, None if state_overdue > 0 else nominal)
+        result = self._keeper.step(state, view.lanes, None if state_overdue > 0 else nominal)
         command = Command(now, result.steering, state.speed if speed is None else speed)
         if fault:
             return (
@@ -265,8 +267,8 @@ class Supervisor:
 
 
 def _check_state(message: StateMessage) -> VehicleState:
-    within("offset", message.offset, 1e4)
-    within("heading_error", message.heading_error, 1e3)
+    within("offset", message.offset, MAX_OFFSET)
+    within("heading_error", message.heading_error, MAX_ANGLE)
     return check_state(
         VehicleState(message.speed, message.lateral_velocity, message.yaw_rate, message.steering)
     )

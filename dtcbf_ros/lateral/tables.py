@@ -124,7 +124,7 @@ class Model:
 def exponential(matrices: Array) -> Array:
     """exp of each matrix, by scaling and squaring.
 
-    scipy's expm wakes OpenBLAS's threads for every one of them, which on a busy machine takes a minute.
+    scipy's expm takes a stack one matrix at a time, and the tables have thousands.
     """
     squarings = max(0, math.ceil(math.log2(4 * np.abs(matrices).sum(axis=-1).max())))
     scaled, identity = matrices / 2**squarings, np.eye(matrices.shape[-1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.inputs import offset_limit
 from dtcbf_ros.messages import LaneGeometry
 from dtcbf_ros.road.centerline import CenterLine
 
@@ -64,8 +65,8 @@ class Route:
 
 
 def lane_limit(lane: LaneGeometry, config: Config) -> float:
-    """The largest offset that a lane allows."""
-    return (lane.width - config.vehicle.width) / 2 if lane.width else config.limits.max_offset
+    """The largest offset that a lane allows. In a message, a width of 0 means none."""
+    return offset_limit(lane.width or None, config)
 
 
 def preview_stations(along: float, speed: float, config: Config) -> Array:

@@ -110,7 +110,7 @@ def test_standstill_and_reverse(profile, speed, status):
     controller = Controller(load_config(profile))
     held = controller.step(VehicleState(speed, steering=0.2), [Lane(offset=0.3)])
     assert (held.steering, held.safe, held.status) == (0.2, False, status)
-    assert controller.step(VehicleState(speed), [Lane(offset=0.3)], nominal=0.203).steering == 0.203
+    assert controller.step(VehicleState(speed), [Lane(offset=0.3)], nominal=0.197).steering == 0.197
 
 
 def test_measured_angle_beyond_its_limit():

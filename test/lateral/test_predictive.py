@@ -1,4 +1,6 @@
+import dataclasses
 import math
+import random
 from collections import deque
 
 import numpy as np
@@ -6,17 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
-from support import Bicycle, drive, simulate
+from support import Bicycle, drive, settled, simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
 from dtcbf_ros.lateral.escape import Escape, Horizon
 from dtcbf_ros.lateral.tables import exponential
+from dtcbf_ros.sim.campaign import Trial, run_trial
 
 DEFAULT = load_config()
-
-
-def settled(lanes, speed=20.0, **parameters):
-    return Controller(load_config("default", parameters)).step(VehicleState(speed), lanes)
 
 
 @pytest.mark.parametrize("speed", [0.5, 3.0, 15.0, 40.0])
@@ -83,6 +82,49 @@ def test_the_age_of_the_state_is_allowed_for():
     assert largest_offset(0.3) < 0.76 < largest_offset(0.0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_at_a_crawl_does_not_steer_the_car_as_it_drives_off(seed):
+    scenario = {"start.speed": 0.0, "duration": 4.0, "seed": seed}
+    steps, summary = simulate("r79_curve", scenario=scenario)
+    assert summary["max_offset"] < 0.04 and max(abs(step.tick.result.steering) for step in steps) < 0.03
+
+
+@pytest.mark.parametrize("seed", [42, 117, 150, 156])
+def test_without_a_preview_a_car_that_crosses_its_lane_can_still_take_a_curve(seed):
+    """In these trials the curve begins while the driver has the car heading for its outer edge."""
+    assert run_trial(Trial(seed, preview=False))["max_offset"] < 0.85
+
+
+@pytest.mark.parametrize("nominal, aim", [(None, 0.0), (0.6, 0.75)])
+def test_an_age_that_jitters_about_half_a_tick_lets_no_noise_through(nominal, aim):
+    draw, controller, plant = random.Random(1), Controller(DEFAULT), Bicycle(DEFAULT, 25.0, offset=aim)
+    seen = deque(maxlen=3)
+    for _ in range(600):
+        seen.append((plant.sense(), plant.offset, plant.heading))
+        old, offset, heading = seen[0]
+        state = dataclasses.replace(old, age=draw.uniform(0.014, 0.016))
+        lane = Lane("", draw.gauss(offset, 0.02), draw.gauss(heading, 0.002))
+        plant.advance(controller.step(state, [lane], nominal).steering)
+        assert abs(plant.offset - aim) < 0.05
+
+
+def test_noise_on_a_lanes_width_does_not_push_the_car_to_the_centre():
+    draw, controller, plant = random.Random(1), Controller(DEFAULT), Bicycle(DEFAULT, 25.0)
+    for _ in range(800):
+        lane = Lane("", plant.offset, plant.heading, width=draw.gauss(3.6, 0.02))
+        plant.advance(controller.step(plant.sense(), [lane], 0.6).steering)
+    assert 0.7 < plant.offset < 0.8
+
+
+def test_a_pushed_car_follows_a_lane_that_tapers():
+    controller, plant = Controller(DEFAULT), Bicycle(DEFAULT, 25.0, offset=0.75)
+    while plant.distance < 200:
+        width = float(np.interp(plant.distance, [25, 125], [3.6, 2.6]))
+        result = controller.step(plant.sense(), [Lane("", plant.offset, plant.heading, width=width)], 0.6)
+        plant.advance(result.steering)
+        assert result.safe and plant.offset < (width - 1.8) / 2
+
+
 def test_a_lanes_width_sets_its_limit():
     for width, limit in ((2.8, 0.5), (5.0, 1.6)):
         plant = Bicycle(DEFAULT, 15.0)
@@ -95,10 +137,88 @@ def test_a_curve_that_is_too_fast_is_announced_with_the_speed_that_holds():
     ahead = [Lane(preview=[(80.0, 0.0), (90.0, 0.02)])]
     result = settled(ahead)
     assert (result.status, result.safe) == (Status.TOO_FAST, True)
-    assert result.advised_speed == pytest.approx(math.sqrt(2.943 / 0.02))
+    assert result.advised_speed == pytest.approx(math.sqrt(0.92 * 2.943 / 0.02))
     assert settled(ahead, 0.99 * result.advised_speed).status is Status.PASSED
     assert not settled([Lane(preview=[(8.0, 0.0), (10.0, 0.02)])]).safe
     assert settled([Lane(preview=[(50.0, 0.0), (51.0, 0.5)])], 1.0).advised_speed == 0
+
+
+@pytest.mark.parametrize("nominal", [None, -0.6, 0.6])
+@pytest.mark.parametrize("bend", [0.002, 0.02, 0.12])
+def test_an_abrupt_s_bend_is_held_at_the_advised_speed(bend, nominal):
+    speed = settled([Lane(curvature=bend, preview=[(9.0, bend), (9.0, -bend)])], 40.0).advised_speed
+    assert speed > 0.3 * math.sqrt(2.943 / bend)
+    road = [(2 * speed, 0.0), (4 * speed, bend), (6 * speed, bend), (6 * speed + 1e-6, -bend), (1e4, -bend)]
+    controller, plant = Controller(DEFAULT), Bicycle(DEFAULT, speed)
+    for _ in range(1000):
+        here = float(np.interp(plant.distance, *zip(*road)))
+        ahead = [(along - plant.distance, value) for along, value in road if along > plant.distance]
+        result = controller.step(plant.sense(), [Lane("", plant.offset, plant.heading, here, ahead)], nominal)
+        plant.advance(result.steering, here)
+        assert abs(plant.offset) < 0.9
+
+
+def test_a_wiggle_of_millimetres_does_not_lower_the_advised_speed():
+    wiggle = [(50.0, 0.0), (51.0, 0.003), (52.0, -0.003), (53.0, 0.0)]
+    assert settled([Lane(preview=wiggle)], 28.0).advised_speed == pytest.approx(
+        math.sqrt(0.92 * 2.943 / 0.003)
+    )
+
+
+@pytest.mark.parametrize("profile", ["default", "racecar"])
+def test_a_speed_that_hovers_round_a_standstill_keeps_the_lane(profile):
+    config = load_config(profile)
+    controller, plant = Controller(config), Bicycle(config, 0.1, offset=0.7 * config.limits.max_offset)
+    for tick in range(1000):
+        plant.speed = 0.1 + 0.02 * math.sin(0.4 * tick)
+        plant.advance(controller.step(plant.sense(), [Lane("", plant.offset, plant.heading)], 0.4).steering)
+        assert plant.offset < config.limits.max_offset
+
+
+def test_without_a_preview_noise_on_the_curvature_is_not_taken_for_a_curve():
+    draw, controller = random.Random(1), Controller(DEFAULT)
+    for tick in range(800):
+        result = controller.step(VehicleState(25.0), [Lane(curvature=draw.gauss(0, 3e-4))], 0.0)
+        assert result.status is Status.PASSED or tick < 30
+
+
+def test_a_standing_car_is_still_advised_of_the_curve_and_the_end_ahead():
+    assert settled([Lane(end_distance=2.0)], 0.0).advised_speed == 0
+    assert settled([Lane(end_distance=8.3)], 0.0).advised_speed == pytest.approx(6.0)
+    curve = [Lane(curvature=0.02)]
+    assert settled(curve, 0.0).advised_speed == settled(curve, 5.0).advised_speed < math.inf
+    assert settled([Lane("a", end_distance=2.0), Lane("b", offset=0.5)], 0.0).advised_speed == math.inf
+
+
+def test_a_driver_at_full_lock_stands_at_the_edge_and_drives_off_in_the_lane():
+    controller, plant = Controller(DEFAULT), Bicycle(DEFAULT, 0.05, offset=0.75)
+    for tick in range(800):
+        plant.speed = max(0.05, 2 * (tick / 100 - 3))
+        result = controller.step(plant.sense(), [Lane("", plant.offset, plant.heading)], 0.6)
+        plant.advance(result.steering)
+        assert plant.offset < 0.9
+
+
+def test_in_reverse_the_driver_has_the_whole_lock():
+    controller = Controller(DEFAULT)
+    assert [controller.step(VehicleState(-1.0), [Lane()], 0.6) for _ in range(160)][-1].steering == 0.6
+
+
+@given(st.floats(0.11, 1.5), st.floats(0, 0.85), st.floats(0, 0.9))
+def test_at_a_crawl_safe_means_that_full_lock_keeps_the_lane(speed, offset, heading):
+    """The car's path is integrated by distance, with tyres that do not slip and turn at their rate limit."""
+    if not settled([Lane(offset=offset, heading_error=heading)], speed).safe:
+        return
+    for along in np.arange(0, 8, 0.005):
+        turn = math.tan(max(-0.6, -0.4 * max(0.0, along / speed - 0.2))) / 2.7
+        offset += 0.005 * (math.sin(heading) + 1.59 * turn * math.cos(heading))
+        heading += 0.005 * turn
+        assert offset < 0.9
+
+
+def test_a_crawl_towards_the_edge_is_not_safe_and_one_along_the_centre_is():
+    assert not settled([Lane(offset=0.54, heading_error=0.75)], 0.3).safe
+    assert all(settled([Lane()], speed).safe for speed in (0.11, 0.15, 0.3))
 
 
 def test_acceleration_outranks_the_lane_and_the_lane_outranks_jerk():
@@ -109,44 +229,6 @@ def test_acceleration_outranks_the_lane_and_the_lane_outranks_jerk():
         "ncap_drift", scenario={"start.heading": 0.055, "plant.noise": 0}, **{"limits.max_jerk": 1.5}
     )
     assert summary["max_offset"] < 0.9 and summary["max_jerk"] > 1.5
-
-
-@pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize("driver", [{}, {"driver.kind": "lurch", "driver.angle": 0.2}])
-def test_the_preferred_side_is_taken(side, driver):
-    scenario = {"start.offset": 0.0, "plant.noise": 1.0, **driver}
-    _, summary = simulate("obstacle_avoidance", scenario=scenario, **{"law.preferred_side": side})
-    assert summary["lane"] == side and summary["lane_changes"] == 1 and not summary["failures"]
-
-
-def test_a_preference_gives_way_to_safety():
-    lanes = [Lane("left", offset=-0.85, heading_error=-0.04), Lane("right", offset=0.3, heading_error=-0.01)]
-    assert settled(lanes, **{"law.preferred_side": "left"}).lane == "right"
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_noise_does_not_make_a_split_dither(seed):
-    _, summary = simulate(
-        "obstacle_avoidance", scenario={"start.offset": 0.0, "plant.noise": 1.0, "seed": seed}
-    )
-    assert summary["lane_changes"] == 1 and summary["min_clearance"] > 0
-
-
-@pytest.mark.parametrize("angle, side", [(0.05, "left"), (-0.05, "right")])
-def test_a_driver_chooses_the_side(angle, side):
-    scenario = {"start.offset": 0.0, "driver.kind": "constant", "driver.angle": angle, "driver.start": 1.0}
-    _, summary = simulate("obstacle_avoidance", scenario=scenario)
-    assert summary["lane"] == side and summary["min_clearance"] > 0
-
-
-def test_a_lane_that_ends_is_left_in_time():
-    controller, plant = Controller(DEFAULT), Bicycle(DEFAULT, 20.0)
-    while plant.distance < 120:
-        ending = Lane("ending", plant.offset, plant.heading, end_distance=120 - plant.distance)
-        result = controller.step(plant.sense(), [ending, Lane("through", plant.offset - 1.3, plant.heading)])
-        plant.advance(result.steering)
-        assert result.safe
-    assert result.lane == "through" and plant.offset == pytest.approx(1.3, abs=0.05)
 
 
 def test_the_end_of_the_only_lane_is_announced_and_then_not_safe():

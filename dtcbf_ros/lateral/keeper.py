@@ -1,0 +1,202 @@
+"""One tick on checked input: evaluate the barriers, solve, and say what was done."""
+
+import dataclasses
+import math
+
+from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.advice import holding_speed, stopping_speed
+from dtcbf_ros.lateral.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.choice import LaneChoice, merging
+from dtcbf_ros.lateral.inputs import MAX_AGE, Corridor, check_lanes
+from dtcbf_ros.lateral.law import standing_band
+from dtcbf_ros.lateral.method import Method, Option
+from dtcbf_ros.lateral.paper import PaperMethod
+from dtcbf_ros.lateral.predictive import PredictiveMethod
+from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
+
+_UNCHANGED = 1e-7  # rad
+_END_WARNING = 3.0  # s before braking for the end of a lane must begin
+
+
+class Keeper:
+    """What `Controller` and `Supervisor` share. Each checks the input in its own way first."""
+
+    def __init__(self, config: Config) -> None:
+        self._method: Method = PaperMethod(config) if config.method == "paper" else PredictiveMethod(config)
+        self.config = config
+        self._alternatives = Alternatives(self._method.formula, self._method.atoms, config.solver.backend)
+        self.reset()
+        # One step now, so that the first real tick is not the slowest.
+        self.step(VehicleState(10.0), check_lanes([Lane(preview=[(1.0, 0.0)])], config), None)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the past. The next step starts from the steering that it finds."""
+        self._steering: float | None = None  # the last command
+        self._choice = LaneChoice()
+        self._known: tuple[VehicleState, list[Corridor]] | None = None
+        self._known_for = 0  # ticks
+        self._method.restart(0.0)
+        self._alternatives.reset()
+
+    def configure(self, config: Config) -> None:
+        """Change all but the read-only parameters, keeping the estimates and the commands under way."""
+        self._method.configure(config)
+        if config.solver != self.config.solver:
+            self._alternatives = Alternatives(self._method.formula, self._method.atoms, config.solver.backend)
+        self.config = config
+
+    def replace_command(self, steering: float) -> None:
+        """The last tick really sent `steering`."""
+        if self._steering is not None:
+            self._steering = steering
+
+    def skip(self) -> None:
+        """A period passes without a tick, and the actuator keeps the last command."""
+        if self._steering is not None:
+            self._method.commit(self._steering, self._choice.followed)
+            self._known_for += 1
+
+    def step(self, state: VehicleState, lanes: list[Corridor], nominal: float | None) -> Result:
+        """One period, on input that has passed the checks of `inputs`."""
+        self._known, self._known_for = (state, lanes), 0
+        return self._decide(state, lanes, nominal)
+
+    def coast(self) -> Result:
+        """Follow the last known road by dead reckoning, and after `timeouts.coast` hold the steering."""
+        if self._known is None:
+            return Result(0.0, False, Status.INVALID_INPUT)
+        state, lanes = self._known
+        lost_for = (self._known_for + 1) * self.config.period
+        if lost_for <= self.config.timeouts.coast and state.age + lost_for <= MAX_AGE:
+            self._known_for += 1
+            return self._decide(dataclasses.replace(state, age=state.age + lost_for), lanes, None)
+        self.skip()
+        self._method.restart(None)
+        return Result(
+            self._within_angle(self._steering or 0.0), False, Status.INVALID_INPUT, self._choice.followed
+        )
+
+    def _decide(self, state: VehicleState, lanes: list[Corridor], nominal: float | None) -> Result:
+        method, actuator = self._method, self.config.actuator
+        if self._steering is None:
+            previous = self._within_angle(self._present_steering(state))
+            method.restart(previous)
+        else:
+            method.commit(self._steering, self._choice.followed)
+            previous = self._within_angle(self._steering)
+        slew = actuator.max_rate * self.config.period
+        low, high = yield_to(-actuator.max_angle, actuator.max_angle, previous - slew, previous + slew)
+
+        if state.speed >= method.slowest:
+            result = self._filter(state, lanes, method.options(state, lanes, low, high), nominal, low, high)
+        else:
+            method.restart(None)
+            result = self._unchecked(state.speed, lanes, nominal, previous, low, high)
+        self._steering = result.steering
+        self._choice.follow(result.lane, lanes, self.config.period)
+        return result
+
+    def _unchecked(
+        self,
+        speed: float,
+        lanes: list[Corridor],
+        nominal: float | None,
+        previous: float,
+        low: float,
+        high: float,
+    ) -> Result:
+        """At a standstill and in reverse, where the barriers say nothing."""
+        config, followed = self.config, self._choice.followed
+        barriers = {lane.id: lane.limit - abs(lane.offset) for lane in lanes}
+        lane = max(lanes, key=lambda entry: (entry.id == followed, barriers[entry.id]))
+        steering = wanted = previous if nominal is None else nominal
+        status = Status.REVERSE if speed <= -0.1 else Status.STANDSTILL
+        if status is Status.STANDSTILL and config.method != "paper":
+            right, left = standing_band(config, lane)
+            steering = clamp(wanted, min(previous, right), max(previous, left))
+        advised = max(
+            min(holding_speed(config, entry, math.inf), stopping_speed(config, entry))
+            for entry in lanes
+            if entry is lane or barriers[entry.id] >= 0
+        )
+        return Result(clamp(steering, low, high), False, status, lane.id, barriers, wanted, "", advised)
+
+    def _filter(
+        self,
+        state: VehicleState,
+        lanes: list[Corridor],
+        options: list[Option],
+        nominal: float | None,
+        low: float,
+        high: float,
+    ) -> Result:
+        config = self.config
+        if len(lanes) > 1:
+            options = merging(config, lanes, options, state.speed)
+        choice = self._alternatives.solve(self._cases(lanes, options, state.speed, nominal))
+        if choice is None:
+            index = min(
+                range(len(lanes)), key=lambda i: (self._distance_outside(lanes[i]), -options[i].barrier)
+            )
+            steering, solver, status = options[index].recovery(), "", Status.RECOVERING
+        else:
+            index, steering, solver = choice
+            status = Status.FILTERED if solver else Status.SOLVER_FAILED
+        lane, option = lanes[index], options[index]
+        wanted = option.law if nominal is None else nominal
+        if status is Status.FILTERED and abs(steering - wanted) <= _UNCHANGED:
+            status = Status.PASSED
+
+        safe, advised = bool(solver), holding_speed(config, lane, state.speed)
+        if safe and state.speed > advised:
+            status = Status.TOO_FAST
+        if lane.blocked:
+            safe, status, advised = False, Status.UNAVOIDABLE, 0.0
+        elif lane.end < math.inf:
+            room, braking = lane.end - config.vehicle.length / 2, 2 * config.limits.max_deceleration
+            advised = min(advised, stopping_speed(config, lane))
+            spare = room - state.speed**2 / braking
+            if safe and spare < _END_WARNING * state.speed:
+                safe, status = spare >= 0, Status.LANE_ENDING
+        barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
+        return Result(clamp(steering, low, high), safe, status, lane.id, barriers, wanted, solver, advised)
+
+    def _cases(
+        self, lanes: list[Corridor], options: list[Option], speed: float, nominal: float | None
+    ) -> list[Case]:
+        """Give each lane the cost [u, d] H [u, d]' / 2 + F' [u, d], with d = u - nominal."""
+        config = self.config
+        h_uu, h_ud, _, h_dd = config.cost.hessian
+        f_u, f_d = config.cost.linear
+        curvature = h_uu + 2 * h_ud + h_dd
+        loyal = len(lanes) > 1 and config.method != "paper"
+        order = self._choice.ranks(config, lanes, options, speed, nominal is None) if loyal else None
+        cases = []
+        for index, option in enumerate(options):
+            wanted = option.law if nominal is None else nominal
+            target = ((h_ud + h_dd) * wanted - f_u - f_d) / curvature
+            floor = (h_dd * wanted * wanted - curvature * target * target) / 2 - f_d * wanted
+            rank, newcomer = (order[index], lanes[index].id != self._choice.followed) if order else (0, False)
+            cases.append(Case(option.rows, target, curvature / 2, floor, rank, newcomer))
+        return cases
+
+    def _distance_outside(self, lane: Corridor) -> float:
+        """Zero inside. The lane followed so far gets a head start, so that recovery does not dither."""
+        return max(0.0, abs(lane.offset) - lane.limit * (1.1 if lane.id == self._choice.followed else 1.0))
+
+    def _present_steering(self, state: VehicleState) -> float:
+        """The tyre angle, from its sensor or from the turn that the car is in."""
+        if abs(state.speed) < 0.5:
+            return state.steering or 0.0
+        implied = state.yaw_rate / state.speed * steering_per_curvature(self.config.vehicle, state.speed)
+        if state.steering is None:
+            return implied
+        # At speed, the noise of one sample of the sensor is a swerve; the yaw rate tells far more.
+        gap = state.steering - implied
+        return implied + 0.3 * gap if abs(gap) < 3 * self.config.noise.steering else state.steering
+
+    def _within_angle(self, steering: float) -> float:
+        limit = self.config.actuator.max_angle
+        return clamp(steering, -limit, limit)
