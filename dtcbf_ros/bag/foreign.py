@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from dtcbf_ros import messages
 from dtcbf_ros.bag.reader import Bag
@@ -37,17 +37,21 @@ def own_track(bag: Bag, topic: str, config: Config) -> CenterLine:
     except InputError as error:
         raise InputError(f"the track on {topic} gives no centre line: {error}") from error
     if len(runs) > 1:
-        line.note = (
+        line.add_note(
             f"the car reversed or jumped: the centre line is its longest run forwards, {line.length:.1f} m"
         )
     return line
 
 
 def adapt(
-    events: Iterable[Event], config: Config, line: CenterLine | None, skipped: Counter[str]
+    events: Iterable[Event],
+    config: Config,
+    line: CenterLine | None,
+    skipped: Counter[str],
+    warn: Callable[[str], None],
 ) -> Iterator[Event]:
     """Yield curvature, lane_state and the driver's steering for each odometry. `skipped` counts why not."""
-    adapter, path = LaneAdapter(config), None
+    adapter, path, warned = LaneAdapter(config), None, False
     if line is not None:
         adapter.set_line(line)
     command, commanded_at, implied, last = 0.0, -math.inf, None, 0
@@ -60,9 +64,14 @@ def adapt(
         elif role == "path" and (newest := messages.read_path(message)) != path:
             path = newest
             try:
-                adapter.set_line(fit_centerline(path[1], noise=config.adapter.path_noise), path[0])
+                line = fit_centerline(path[1], noise=config.adapter.path_noise)
             except InputError as error:
                 adapter.drop_line(str(error))
+                continue
+            adapter.set_line(line, path[0])
+            if line.note and not warned:  # once, as a planner may send thousands of paths
+                warn(line.note)
+                warned = True
         elif role == "odometry":
             try:
                 state, road = adapter.update(messages.read_odometry(message))

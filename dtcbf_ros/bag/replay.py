@@ -65,7 +65,7 @@ class Replay:
     def moments(self) -> Iterator[Moment]:
         events = self.bag.messages({topic: role for role, topic in self.roles.items()})
         events = (
-            adapt(events, self.config, self._line, self._skipped)
+            adapt(events, self.config, self._line, self._skipped, self._note)
             if self.foreign
             else map(self._converted, events)
         )

@@ -34,11 +34,13 @@ def assign_roles(bag: Bag, named: Mapping[str, str], has_road: bool) -> dict[str
     if not (
         {"lane_state", "curvature"} <= roles.keys() or ("odometry" in roles and (has_road or "path" in roles))
     ):
-        raise InputError(
-            f"{bag.path} cannot be replayed. Found: {_listing(bag)}.\n"
-            f"Needed: {TOPICS['lane_state']} and {TOPICS['curvature']}; "
-            "or nav_msgs/msg/Odometry, with a nav_msgs/msg/Path, --road or --own-track."
+        needed = (
+            "nav_msgs/msg/Odometry, as --road or --own-track was given"
+            if has_road
+            else f"{TOPICS['lane_state']} and {TOPICS['curvature']}; "
+            "or nav_msgs/msg/Odometry, with a nav_msgs/msg/Path, --road or --own-track"
         )
+        raise InputError(f"{bag.path} cannot be replayed. Found: {_listing(bag)}.\nNeeded: {needed}.")
     return roles
 
 

@@ -54,6 +54,10 @@ class CenterLine:
         )
         return cls(float(along[1]), points, heading, curvature, closed=False)
 
+    def add_note(self, note: str) -> None:
+        """Put a note, unless it is empty, before those made so far."""
+        self.note = "; ".join(filter(None, (note, self.note)))
+
     def indices(self, along: Array) -> np.ndarray:
         """The nearest sample to each distance."""
         index = np.rint(along / self.step).astype(int)
@@ -108,6 +112,12 @@ class CenterLine:
         distance = np.hypot(*(self.points[around] - (x, y)).T)
         score = distance + 3.0 * (1 - np.cos(self.heading[around] - yaw))
         return self.follow(x, y, float(around[score.argmin()]) * self.step)
+
+    def offsets(self, points: Array) -> Array:
+        """How far each point lies to the left of its nearest sample."""
+        index = self._tree.query(points)[1]
+        (dx, dy), heading = (points - self.points[index]).T, self.heading[index]
+        return dy * np.cos(heading) - dx * np.sin(heading)
 
     def prepare(self) -> None:
         """Do now the work that the first `find` would."""

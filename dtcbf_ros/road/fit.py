@@ -1,20 +1,23 @@
 """From a list of points, sparse, noisy or repeated as they may be, to a CenterLine."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import spsolve
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.polyline import UNEVEN, chord_lengths, halved, turn_angles, with_straights_filled
 
 _FEWEST_TO_SMOOTH = 12
 _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
 _MOST_SAMPLES = 1_000_000
+_NOTED, _REFUSED = 0.5, 5.0  # m between the line and the given points, or their straight joins
 
 
 def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: float = 0.0) -> CenterLine:
@@ -27,36 +30,28 @@ def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: floa
     table = _without_repeats(table)
     if len(table) < 2:
         raise InputError("the path needs at least two different points")
-    origin = table[0, :2].copy()  # map coordinates can be millions of metres
+    given = table[:, :2].copy()
+    origin = given[0]  # map coordinates can be millions of metres
     table[:, :2] -= origin
 
     scatter = noise or _scatter(table[:, :2])
     # Points closer together than their scatter show no direction, so neighbours are averaged.
-    while len(table) >= 2 * _FEWEST_TO_SMOOTH and np.median(_chords(table)) < 15 * scatter:
-        table = _without_repeats(_halved(table))
+    while len(table) >= 2 * _FEWEST_TO_SMOOTH and np.median(chord_lengths(table)) < 15 * scatter:
+        table = _without_repeats(halved(table))
         scatter = scatter / np.sqrt(2) if noise else _scatter(table[:, :2])
     table, closed = _close(table)
     table, note = _without_reversal(table)
     closed = closed and not note
     if len(table) >= _FEWEST_TO_SMOOTH and scatter > 1e-5:
         table[:, :2] = _smooth(table[:, :2], scatter, closed)
-    line = _sample(table, closed, origin)
-    line.note = note
+    line = _sample(with_straights_filled(table, closed), closed, origin)
+    line.add_note(note or _check_smoothing(line, given, scatter))
     return line
-
-
-def _chords(table: Array) -> Array:
-    return np.hypot(*np.diff(table[:, :2], axis=0).T)
-
-
-def _turns(table: Array) -> Array:
-    steps = np.diff(table[:, :2], axis=0)
-    return np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0])))
 
 
 def _without_repeats(table: Array) -> Array:
     """Drop each point that lies almost on the one kept before it, as where a car stood still."""
-    chords = np.sort(_chords(table))
+    chords = np.sort(chord_lengths(table))
     if not len(chords) or not chords[-1]:
         return table[:1].copy()
     moving = chords[chords > 1e-9]
@@ -71,50 +66,53 @@ def _without_repeats(table: Array) -> Array:
     return table[kept]
 
 
-def _halved(table: Array) -> Array:
-    return (table[:-1:2] + table[1::2]) / 2
-
-
 def _scatter(points: Array) -> float:
     """Estimate the noise from the second difference of curvature, which is zero on circles and clothoids."""
     if len(points) < _FEWEST_TO_SMOOTH:
         return 0.0
-    chords = _chords(points)
+    chords = chord_lengths(points)
     spans = (chords[:-1] + chords[1:]) / 2
-    curvature = 2 * np.sin(_turns(points) / 2) / spans
+    curvature = 2 * np.sin(turn_angles(points) / 2) / spans
     before, after = chords[1:-2], chords[2:-1]
     between = (curvature[:-2] * after + curvature[2:] * before) / (before + after)
     roughness = np.abs(2 * (curvature[1:-1] - between)) * before * after / np.sqrt(70)
+    around = sliding_window_view(chords, 4)
+    roughness = roughness[around.max(axis=1) < 2 * UNEVEN * around.min(axis=1)]  # a gap shows no noise
+    if not len(roughness):
+        return 0.0
     # The median misses the corners of a polyline that was filled in with straight steps.
     return float(min(_LARGEST_NOISE, max(np.median(roughness) / 0.6745, np.quantile(roughness, 0.9) / 2.5)))
 
 
 def _close(table: Array) -> tuple[Array, bool]:
     """A line is closed if its end leads on to its start. Points that overlap the start are dropped."""
-    chords = _chords(table)
+    chords = chord_lengths(table)
     if len(table) < 6:
         return table, False
     reach = 1.5 * max(np.quantile(chords, 0.9), chords[0], chords[-1])
     forward = table[1, :2] - table[0, :2]
-    if np.hypot(*(table[-1, :2] - table[0, :2])) > reach or chords.sum() < 3 * reach:
+    gap = np.hypot(*(table[-1, :2] - table[0, :2]))
+    repeated = gap < 0.1 * min(chords[0], chords[-1])
+    if not repeated and (gap > reach or chords.sum() < 3 * reach):
         return table, False
     end = len(table)
     while (
         end > len(table) - 3 and (table[end - 1, :2] - table[0, :2]) @ forward > -0.1 * chords[0] * chords[-1]
     ):
         end -= 1
-    for stop in (end, len(table) - int(np.hypot(*(table[-1, :2] - table[0, :2])) < 0.1 * chords[-1])):
-        if np.abs(_turns(np.vstack([table[stop - 2 : stop], table[:2]]))).max() < 1.65:
+    for stop in (end, len(table) - int(gap < 0.1 * chords[-1])):
+        if np.abs(turn_angles(np.vstack([table[stop - 2 : stop], table[:2]]))).max() < 1.65:
             return table[:stop], True
     return table, False
 
 
 def _without_reversal(table: Array) -> tuple[Array, str]:
     """Where a track doubles back, as when a car reversed, keep its longest stretch and say so."""
-    cusps = np.flatnonzero(np.abs(_turns(table)) > 2.0) + 1
+    cusps = np.flatnonzero(np.abs(turn_angles(table)) > 2.0) + 1
     if not len(cusps):
         return table, ""
-    along, ends = np.append(0, np.cumsum(_chords(table))), np.concatenate([[0], cusps, [len(table) - 1]])
+    along = np.append(0, np.cumsum(chord_lengths(table)))
+    ends = np.concatenate([[0], cusps, [len(table) - 1]])
     longest = int(np.diff(along[ends]).argmax())
     start, stop = ends[longest : longest + 2]
     problem = f"the path turns back on itself {along[cusps[0]]:.1f} m from its start"
@@ -129,7 +127,7 @@ def _smooth(points: Array, scatter: float, closed: bool) -> Array:
     """Penalise the fourth difference as much as the data allow in every stretch (a Whittaker smoother)."""
     pad = min(len(points), 200) if closed else 0
     padded = np.vstack([points[len(points) - pad :], points, points[:pad]])
-    chords = _chords(padded)
+    chords = chord_lengths(padded)
     steps = np.gradient(padded, axis=0)
     normals = steps[:, ::-1] * (-1, 1) / np.hypot(*steps.T)[:, None]
     along = np.append(0, np.cumsum(chords)) / np.median(chords)
@@ -157,13 +155,14 @@ def _smooth(points: Array, scatter: float, closed: bool) -> Array:
 
 def _sample(table: Array, closed: bool, origin: Array) -> CenterLine:
     table = np.vstack([table, table[:1]]) if closed else table
-    chords = _chords(table)
+    chords = chord_lengths(table)
     # A quintic follows sparse curves best, but swings wide where the spacing is uneven.
-    degree = 5 if len(table) > 6 and chords.max() < 3 * chords.min() else min(3, len(table) - 1)
-    turns = np.pad(_turns(table), 1, mode="edge") if len(table) > 2 else np.zeros(2)
+    degree = 5 if len(table) > 6 and chords.max() < UNEVEN * chords.min() else min(3, len(table) - 1)
+    turns = np.pad(turn_angles(table), 1, mode="edge") if len(table) > 2 else np.zeros(2)
     gentler = np.minimum(np.abs(turns[:-1]), np.abs(turns[1:]))
     knots = np.append(0, np.cumsum(chords * (1 + gentler**2 / 24)))  # an arc is longer than its chord
     spline = make_interp_spline(knots, table[:, :2], k=degree, bc_type="periodic" if closed else None)
+    note = _check_bow(spline, knots, table[:, :2], origin)
 
     count = int(min(_MOST_SAMPLES, max(knots[-1] / min(0.25, np.median(chords) / 2), 16)))
     fine = np.linspace(0, knots[-1], 2 * count + 1)
@@ -176,6 +175,40 @@ def _sample(table: Array, closed: bool, origin: Array) -> CenterLine:
         else None
     )
     curvature = (dx * ddy - dy * ddx) / np.hypot(dx, dy) ** 3
-    return CenterLine(
+    line = CenterLine(
         float(lengths[-1] / count), spline(at) + origin, np.arctan2(dy, dx), curvature, closed, room
+    )
+    line.add_note(note)
+    return line
+
+
+def _check_bow(spline: BSpline, knots: Array, points: Array, origin: Array) -> str:
+    """Say so, or refuse, where the points are so far apart that the line between them is a guess."""
+    shares, steps = np.array([[0.25], [0.5], [0.75]]), np.diff(points, axis=0)
+    away = spline(knots[:-1] + shares * np.diff(knots)) - points[:-1]
+    bows = np.abs(away[..., 0] * steps[:, 1] - away[..., 1] * steps[:, 0]).max(axis=0) / chord_lengths(points)
+    worst = int(bows.argmax())
+    if bows[worst] <= _NOTED:
+        return ""
+    x, y = points[worst] + origin
+    problem = (
+        f"the points are far apart after ({x:.1f}, {y:.1f}): a smooth line through them bows "
+        f"{bows[worst]:.1f} m from their straight join; add points there"
+    )
+    if bows[worst] > _REFUSED:
+        raise InputError(problem)
+    return problem
+
+
+def _check_smoothing(line: CenterLine, given: Array, scatter: float) -> str:
+    """Say so where sparse corners were taken for scatter, and cut."""
+    if scatter < _NOTED / 25:
+        return ""
+    misses = np.abs(line.offsets(given))
+    if misses.max() <= _NOTED:
+        return ""
+    x, y = given[misses.argmax()]
+    return (
+        f"the smoothed line misses the point ({x:.1f}, {y:.1f}) by {misses.max():.1f} m; "
+        "if the points are exact, add more, or give a small adapter.path_noise"
     )

@@ -7,28 +7,38 @@ from pathlib import Path
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import read_text
+from dtcbf_ros.road.titles import (
+    bare,
+    check_remark,
+    check_units,
+    names_fit,
+    names_other_quantities,
+    no_columns,
+    role,
+)
 
-_NAMES = {
-    "x": {"x", "xref", "refx", "posx", "positionx", "posepositionx", "east", "easting"},
-    "y": {"y", "yref", "refy", "posy", "positiony", "posepositiony", "north", "northing"},
-    "right": {"wtrright", "widthright", "rightwidth"},
-    "left": {"wtrleft", "widthleft", "leftwidth"},
-}
+_SEPARATORS = ";\t| ,"
+_SAMPLE = 200  # lines from which the separator and the columns are told
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _CELL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, which is no comment
+_TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^#]*?)\s+#(\s.*|[a-z].*)?$")
 _Row = tuple[int, list[str]]  # line number and cells
 
 
 def read_table(path: Path) -> tuple[list[list[float]], list[list[float]] | None]:
     """Return the points, and the road's width to their right and left if the file has it."""
-    lines = [(number, line) for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+    lines = [
+        (number, _TRAILING_COMMENT.sub(r"\1", line))
+        for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), 1)
+        if line.strip(' \t,;|"')
+    ]
     try:
-        rows = _split(lines)
-        first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-        if first is None:
-            raise InputError("no line holds two numbers or more")
-        start, columns = _columns(rows, first)
+        # The separator that gives most lines of numbers; a comma only if nothing else does as well.
+        separator = max(
+            _SEPARATORS, key=lambda mark: sum(_is_data(_cells(line, mark)) for _, line in lines[:_SAMPLE])
+        )
+        rows = [(number, _cells(line, separator)) for number, line in lines]
+        start, columns = _columns(rows, [line for _, line in lines], separator)
         data = [
             row
             for row in rows[start:]
@@ -65,45 +75,68 @@ def _is_data(cells: list[str]) -> bool:
     return not _is_comment(cells) and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
 
 
-def _split(lines: list[tuple[int, str]]) -> list[_Row]:
-    """Split at the separator that gives most lines of numbers; a comma only if nothing else does as well."""
-    sample = [line for _, line in lines[:200]]
-    separator = max(";\t| ,", key=lambda mark: sum(_is_data(_cells(line, mark)) for line in sample))
-    return [(number, _cells(line, separator)) for number, line in lines]
+def _is_numbers(cells: list[str]) -> bool:
+    return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells)
 
 
-def _role(title: str) -> str | None:
-    title = re.sub(r"(_m|\s+m|[\[(]\s*(m|metres?|meters?)\s*[\])])$", "", title.lower().strip())
-    return next((role for role, names in _NAMES.items() if re.sub(r"[^a-z0-9]", "", title) in names), None)
+def _titles(line: str, separator: str, width: int) -> list[str]:
+    """The names on this line, if it names the `width` columns. They may have another separator."""
+    for mark in separator + _SEPARATORS:
+        titles = _cells(bare(line), mark)
+        if names_fit(titles, width) and (mark == separator or len(titles) == width):
+            return titles
+    return []
 
 
-def _columns(rows: list[_Row], first: int) -> tuple[int, dict[str, int]]:
+def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, dict[str, int]]:
     """Return the index of the first row of data, and the column of each quantity."""
-    width = len(rows[first][1])
-    for index in range(first - 1, -1, -1):
-        number, cells = rows[index]
-        titles = cells[1:] if cells[:1] in (["#"], ["%"], ["//"]) else cells
-        roles = [_role(title) for title in titles]
-        if "x" in roles and "y" in roles:
-            if any(roles.count(role) > 1 for role in _NAMES):
-                raise InputError(f"line {number} names a column twice: {', '.join(titles)}")
-            if width > len(titles):
-                raise InputError(
-                    f"line {rows[first][0]} has {width} values under {len(titles)} column names; "
-                    "with decimal commas, separate the columns by ';'"
-                )
-            wanted = ("x", "y", "right", "left") if "left" in roles and "right" in roles else ("x", "y")
-            return index + 1 + _is_units(rows[index + 1][1]), {role: roles.index(role) for role in wanted}
-    if first and len(rows[first - 1][1]) == width:
-        number, titles = rows[first - 1]
-        if not _is_comment(titles) or re.search(r"\b(lat|lon|[xy]_)", " ".join(titles).lower()):
-            raise InputError(f"line {number} names no columns x and y, in metres: {', '.join(titles)}")
-    if width > 2:
+    data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
+    if not data:
+        raise InputError("no line holds two numbers or more")
+    # A title can hold numbers too, so the names are sought up to the first line that holds nothing else.
+    plain = next((index for index in data[:_SAMPLE] if _is_numbers(rows[index][1])), data[0])
+    number, cells = rows[plain]
+    for (above, _), line in zip(rows[:plain], lines):
+        if len(_titles(line, separator, len(cells))) != len(cells):  # other columns may have any unit
+            check_units(above, line)
+    # The nearest line counts, and a comment only if no other does.
+    for named in sorted(range(plain), key=lambda index: (_is_comment(rows[index][1]), -index)):
+        if titles := _titles(lines[named], separator, len(cells)):
+            break
+    else:
+        return _unnamed(rows, lines, plain), {"x": 0, "y": 1}
+
+    roles = [role(title) for title in titles]
+    if any(name and roles.count(name) > 1 for name in roles):
+        raise InputError(f"line {rows[named][0]} names a column twice: {', '.join(titles)}")
+    if len(cells) > len(titles):
         raise InputError(
-            f"line {rows[first][0]} has {width} values and no line such as 'x,y,...' names the columns "
+            f"line {number} has {len(cells)} values under {len(titles)} column names; "
+            "with decimal commas, separate the columns by ';'"
+        )
+    wanted = ("x", "y", "right", "left") if "left" in roles and "right" in roles else ("x", "y")
+    return named + 1 + _is_units(rows[named + 1][1]), {name: roles.index(name) for name in wanted}
+
+
+def _unnamed(rows: list[_Row], lines: list[str], first: int) -> int:
+    """Check that a table without names can only be x and y, and return the index of its first row."""
+    number, cells = rows[first]
+    for (above, remark), line in zip(rows[:first], lines):
+        check_remark(above, line)
+        if remark and _NUMBER.fullmatch(remark[0]) and len(remark) > 1:
+            raise InputError(f"line {above} begins as a point, but is not two numbers: '{line.strip()}'")
+    if first:
+        above, remark = rows[first - 1]
+        # A sentence has a space after its commas. Where the numbers have none, that tells it from names.
+        prose = _is_comment(remark) or (", " in lines[first - 1] and " " not in lines[first].strip())
+        if len(remark) == len(cells) and (not prose or names_other_quantities(remark)):
+            raise no_columns(above, lines[first - 1])
+    if len(cells) > 2:
+        raise InputError(
+            f"line {number} has {len(cells)} values and no line such as 'x,y,...' names the columns "
             "(with decimal commas, separate the columns by ';')"
         )
-    return first, {"x": 0, "y": 1}
+    return first
 
 
 def _is_units(cells: list[str]) -> bool:

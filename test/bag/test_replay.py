@@ -160,7 +160,7 @@ def test_a_file_that_is_no_bag(replay, tmp_path):
     assert status == 2 and "not a rosbag2" in error
 
 
-def foreign_bag(path, drift, extra_odometry=False):
+def foreign_bag(path, drift, extra_odometry=False, bend=()):
     """Six seconds at 10 m/s along the x axis, drifting left after two."""
     kinds = {
         "/odom": "nav_msgs/msg/Odometry",
@@ -181,7 +181,8 @@ def foreign_bag(path, drift, extra_odometry=False):
                 typestore().serialize_cdr(build(kinds[topic], stamped), kinds[topic]),
             )
 
-        write("/plan", SECOND, {"poses": [{"pose": {"position": {"x": x}}} for x in range(-10, 300, 10)]})
+        points = [*((x, 0) for x in range(-10, 300, 10)), *bend]
+        write("/plan", SECOND, {"poses": [{"pose": {"position": {"x": x, "y": y}}} for x, y in points]})
         for step in range(300):
             time, late = SECOND + step * SECOND // 50, max(0, step / 50 - 2)
             yaw = drift * late / 10
@@ -209,6 +210,11 @@ def test_another_stacks_drive_is_judged(replay, tmp_path, commands):
     assert (
         2 < summary["interventions"][0][0] < summary["outside_safe_set"][0][0] < 5
     )  # the lane is left at 5 s
+
+
+def test_a_doubtful_path_in_a_bag_is_named(replay, tmp_path):
+    _, summary = replay(foreign_bag(tmp_path / "bag", 0.0, bend=[(310, 10), (320, 30)]))
+    assert sum("far apart" in warning for warning in summary["warnings"]) == 1
 
 
 def test_two_candidates_need_a_name(replay, tmp_path):

@@ -91,6 +91,66 @@ def test_uneven_spacing():
     assert_accurate(adapter_on(points(circle(50.0), stations)), circle(50.0), np.linspace(10, 150, 100))
 
 
+def stadium(radius, straight, spacing):
+    """Each straight is given by its two ends alone."""
+    turn = points(circle(radius), np.linspace(0, math.pi * radius, round(math.pi * radius / spacing) + 1))
+    return np.vstack([turn + np.array([straight, 0]), (0, 2 * radius) - turn])
+
+
+def distance_from_stadium(line, radius, straight):
+    x, y = line.points.T
+    return np.abs(np.hypot(x - np.clip(x, 0, straight), y - radius) - radius).max()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_straights_given_by_their_ends_stay_straight(seed):
+    random = np.random.default_rng(seed)
+    radius = random.uniform(5, 60)
+    straight, spacing = random.uniform(2, 30) * radius, random.uniform(0.02, 0.2) * radius
+    loop = np.roll(stadium(radius, straight, spacing), random.choice([0, 1, 5]), axis=0)
+    for path, closed in ((np.vstack([loop, loop[:1]]), True), (loop[: len(loop) * 3 // 4], False)):
+        line = fit_centerline(path)
+        sagitta = spacing**2 / (8 * radius)  # by which straight joins would miss the arcs
+        assert distance_from_stadium(line, radius, straight) < sagitta / 4 and not line.note
+        assert line.closed or not closed
+        assert line.length >= np.hypot(*np.diff(path, axis=0).T).sum() - 0.01
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_noisy_corner_between_long_straights(seed):
+    turn = stadium(20.0, 200.0, 1.0)[:64]
+    path = np.vstack([(0, 0), turn + np.random.default_rng(seed).normal(0, 0.01, turn.shape), (0, 40)])
+    line = fit_centerline(path)
+    assert distance_from_stadium(line, 20.0, 200.0) < 0.1
+    assert line.length == pytest.approx(400 + 20 * math.pi, abs=0.2)
+
+
+def test_a_few_waypoints_round_a_corner():
+    line = fit_centerline([(0, 0), (200, 0), (207, 1), (214, 6), (219, 13), (220, 20), (220, 200)])
+    assert line.length == pytest.approx(380 + 10 * math.pi, abs=1)
+    assert abs(line.find(100, 0, 0).offset) < 0.02 and abs(line.find(220, 110, 1.57).offset) < 0.02
+
+
+@pytest.mark.parametrize("spacing, noise", [(1.0, 0.0), (0.5, 0.01), (0.05, 0.01)])
+def test_a_gap_in_a_curve_stays_curved(spacing, noise):
+    path = points(circle(60.0), np.r_[0:80:spacing, 92:180:spacing])
+    line = fit_centerline(path + np.random.default_rng(0).normal(0, noise, path.shape))
+    assert np.abs(np.hypot(*(line.points - (0, 60)).T) - 60).max() < 0.04
+
+
+def test_a_line_that_is_a_guess_is_named_or_refused():
+    assert "bows 1.0 m" in fit_centerline(points(circle(200.0), np.arange(0, 400.0, 40))).note
+    with pytest.raises(InputError, match="far apart after"):
+        fit_centerline([(0, 0), (100, 0), (100, 100)])
+
+
+def test_corners_that_are_taken_for_scatter_are_named():
+    path = [(x, 1.5 * (x // 2 % 2)) for x in range(60)]
+    assert "misses the point" in fit_centerline(path).note
+    exact = fit_centerline(path, noise=1e-4)
+    assert not exact.note and np.abs(exact.offsets(np.array(path))).max() < 0.02
+
+
 def test_the_preview_gives_the_curvature_ahead():
     shape = clothoid(2e-4)
     lane = assert_accurate(adapter_on(points(shape, np.arange(0, 150.0))), shape, [40.0])

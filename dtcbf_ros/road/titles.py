@@ -1,0 +1,81 @@
+"""What the lines above a table's numbers say about its columns."""
+
+import re
+
+from dtcbf_ros.errors import InputError
+
+_AXIS_TITLES = ("{}", "{}coord", "{}coordinate", "{}ref", "ref{}", "pos{}", "position{}", "poseposition{}")
+_NAMES = {
+    "x": {"east", "easting", *(title.format("x") for title in _AXIS_TITLES)},
+    "y": {"north", "northing", *(title.format("y") for title in _AXIS_TITLES)},
+    "right": {"wtrright", "widthright", "rightwidth"},
+    "left": {"wtrleft", "widthleft", "leftwidth"},
+}
+_METRES = re.compile(r"([_/]m|\s+m|[\[(]\s*(m|metres?|meters?)\s*[\])])$")
+_OTHER_UNITS = re.compile(
+    r"(?<![a-z])(ft|feet|inch(es)?|[mck]m|(milli|centi|kilo)met(re|er)s?|px|pixels|deg|degrees)\b|[\[(]in[\])]"
+)
+_OTHER_QUANTITIES = {"distance", "length", "curvature", "kappa", "time", "speed", "heading", "elevation"}
+_PROSE = {"and", "then", "in", "columns", "format"}
+
+
+def role(title: str) -> str | None:
+    """Which of x, y, right and left a column's title stands for."""
+    name = re.sub(r"[^a-z0-9]", "", _METRES.sub("", title.lower().strip()))
+    return next((found for found, names in _NAMES.items() if name in names), None)
+
+
+def bare(line: str) -> str:
+    """A line without its comment mark or a label such as 'columns:', and with units joined to their names."""
+    line = re.sub(r"^\s*(#+|%+|//) *([A-Za-z ]+: *)?", "", line)
+    return re.sub(r" +(?=[\[(])", "", line)
+
+
+def names_fit(titles: list[str], width: int) -> bool:
+    """Whether these name the `width` columns of a table, x and y among them."""
+    if not {"x", "y"} <= set(map(role, titles)) or _PROSE & {title.lower() for title in titles}:
+        return False
+    # With words to spare, only the first two are sure to stand above their columns.
+    return len(titles) <= width or [_METRES.sub("", title.lower()) for title in titles[:2]] == ["x", "y"]
+
+
+def check_units(number: int, line: str) -> None:
+    """Refuse a title or comment which says that x and y are not in metres."""
+    words = set(_words(line))
+    if ({"x", "y"} <= words or words & {"unit", "units"}) and not words & {"m", "metres", "meters"}:
+        without_amounts = re.sub(r"\d\s*[a-z]+", "", line.lower())  # as in "the 2 km oval"
+        if _OTHER_UNITS.search(without_amounts):
+            raise InputError(
+                f"line {number} speaks of another unit, and x and y must be metres: '{line.strip()}'"
+            )
+
+
+def check_remark(number: int, line: str) -> None:
+    """Refuse a title or comment which says that two unnamed columns are not x and then y."""
+    words = _words(line)
+    if _is_geographic(line) or ("x" in words and "y" in words[: words.index("x")]):
+        raise no_columns(number, line)
+
+
+def names_other_quantities(cells: list[str]) -> bool:
+    """Whether these are short names, such as 'distance' and 'curvature', of something other than a point."""
+    words = [_words(cell) for cell in cells]
+    return max(map(len, words)) <= 3 and any(_OTHER_QUANTITIES & set(found) for found in words)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z]+", text.lower())
+
+
+def _is_geographic(line: str) -> bool:
+    words = set(_words(line))
+    return bool(words & {"lat", "latitude"} and words & {"lon", "long", "lng", "longitude"})
+
+
+def no_columns(number: int, line: str) -> InputError:
+    remedy = (
+        "project latitude and longitude to metres first, say to UTM"
+        if _is_geographic(line)
+        else "if the columns are those, put a line such as 'x,y' above the numbers"
+    )
+    return InputError(f"line {number} names no columns x and y, in metres: '{line.strip()}'; {remedy}")
