@@ -65,6 +65,10 @@ def test_the_papers_figures(dtcbf, tmp_path):
         ("sim --road nowhere.csv", "No such file"),
         ("sim --duration nan", "--duration"),
         ("sim --set rate", "NAME=VALUE"),
+        ("sim --set vehicle.wheelbase=3", "the names in vehicle are mass, yaw_inertia, cg_to_front"),
+        ("sim --set speed=25", "the names are rate, method,"),
+        ("sim --set vehicel.mass=1500", "did you mean 'vehicle.mass'"),
+        ("sim --set vehicle.stiffness_front=2300", "per degree"),
         ("sim --report run.jpg", ".png, .svg or .pdf"),
         ("demo --report nowhere/run.png", "folder does not exist"),
         ("replay nowhere", "no such bag"),
@@ -87,6 +91,52 @@ def test_a_scenario_names_its_mistake_and_finds_its_road(dtcbf, tmp_path):
     assert json.loads(dtcbf("sim", tmp_path / "mine.yaml", "--json")[1])["distance"] == pytest.approx(
         30, abs=0.11
     )
+
+
+@pytest.mark.parametrize(
+    "scenario, cause",
+    [
+        ("start: {heading: 2}", "start.heading of 2 rad is off the road"),
+        ("start: {offset: 50}", "start.offset of 50 m"),
+        ("driver: {kind: weave}", "needs a driver.angle"),
+        ("plant: {grip: 0.1}", "drift or multi_body"),
+        ("/**: {ros__parameters: {rate: 50}}", "--config"),
+    ],
+)
+def test_a_scenario_that_would_test_nothing_is_refused(dtcbf, tmp_path, scenario, cause):
+    (tmp_path / "mine.yaml").write_text(scenario)
+    for command in (["sim"], ["sweep", "--out", tmp_path / "out", "--grid", "barrier.margin=0.1,0.2"]):
+        status, _, error = dtcbf(command[0], tmp_path / "mine.yaml", *command[1:])
+        assert status == 2 and cause in error
+
+
+@pytest.mark.parametrize(
+    "scenario, setting, remark",
+    [
+        ("", "rate=100", ""),
+        ("driver: {angle: 0.1}", "rate=100", "driver.kind is none"),
+        ("start: {offset: 1}", "rate=100", "starts outside its lane"),
+        ("", "vehicle.stiffness_rear=40000", "neutral-steer"),
+        ("plant: {model: paper}", "vehicle.stiffness_rear=40000", ""),
+        ("obstacles: [{distance: 90}]", "rate=100", "braked (road.width is not set"),
+        ("obstacles: [{distance: 90}]", "adapter.road_width=12", ""),
+    ],
+)
+def test_a_run_says_what_its_figures_do_not(dtcbf, tmp_path, scenario, setting, remark):
+    (tmp_path / "mine.yaml").write_text(f"duration: 0.3\n{scenario}")
+    warnings = json.loads(dtcbf("sim", tmp_path / "mine.yaml", "--set", setting, "--json")[1])["warnings"]
+    assert [remark in warning for warning in warnings] == [True] * bool(remark)
+
+
+def test_a_run_that_ends_off_the_road_says_so(dtcbf, tmp_path):
+    (tmp_path / "mine.yaml").write_text("start: {heading: 1.5}")
+    status, output, _ = dtcbf("sim", tmp_path / "mine.yaml")
+    assert status == 1 and "ended early" in output
+
+
+def test_an_inertia_in_tonnes_is_questioned(dtcbf):
+    assert "yaw_inertia" in dtcbf("check", "default", "--set", "vehicle.yaw_inertia=2.3")[2]
+    assert not dtcbf("check", "racecar")[2].count("yaw_inertia")
 
 
 def test_without_ros_sim_runs_and_demo_says_how_to_get_it():

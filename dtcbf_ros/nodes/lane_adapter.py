@@ -24,6 +24,7 @@ from dtcbf_ros.nodes.plumbing import NEWEST, Outbox, ros, spin
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.fit import fit_centerline
+from dtcbf_ros.road.footprint import width_is_known
 from dtcbf_ros.road.loading import load_road
 from dtcbf_ros.settings import setting
 
@@ -101,9 +102,7 @@ class LaneAdapterNode(Node):
         self._state.send(messages.state_fields(state))
         self._markers.update(self._adapter, odometry)
         if road.lanes[0].blocked:
-            width_known = (
-                self._config.adapter.road_width or getattr(self._adapter.line, "room", None) is not None
-            )
+            width_known = width_is_known(self._adapter.line, self._config)
             hint = "" if width_known else " (adapter.road_width is not set, so only this lane may be used)"
             self._health.report(ERROR, f"no way round the obstacle ahead can be reached: stop{hint}")
         else:

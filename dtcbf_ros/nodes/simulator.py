@@ -54,7 +54,8 @@ class SimulatorNode(Node):
         if self._link.connect(self._settings.listeners):
             with Progress(self._world.scenario.name, lines=True) as progress:
                 self._drive(progress)
-        summary = summarize(self._world, self._metrics) | {"command_rate": self._link.command_rate}
+        summary = summarize(self._world, self._metrics)
+        summary["command_rate"] = self._link.command_rate
         if not self._world.finished and not stop_requested():
             summary["failures"].append(f"the controller sent no command for {_SILENCE:g} s")
         if self._report and summary["steps"]:

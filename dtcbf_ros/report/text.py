@@ -35,7 +35,7 @@ def replay_summary(summary: Mapping[str, Any]) -> str:
     rows = {
         "topics": ", ".join(summary["topics"].values()),
         "replayed": f"{summary['duration']:.2f} s ({summary['steps']} steps)",
-        "largest offset": f"{summary['max_offset']:.3f} m",
+        "largest offset": f"{summary['max_offset']:.3f} m, as the sensors gave it",
         "statuses": _counts(summary["statuses"]),
         "outside the safe set": _spans(summary["outside_safe_set"]),
         "interventions": _spans(summary["interventions"]),

@@ -88,6 +88,11 @@ def road_edges(line: CenterLine, stations: Array, config: Config) -> tuple[Array
     return -right, left
 
 
+def width_is_known(line: CenterLine | None, config: Config) -> bool:
+    """If not, a bypass may use only the car's own lane."""
+    return bool(config.adapter.road_width) or (line is not None and line.room is not None)
+
+
 def gaps(line: CenterLine, group: list[Box], config: Config) -> Iterator[tuple[float, float]]:
     """For each gap beside or between the boxes, yield the offset of a lane through it, and its narrowing."""
     stations = np.linspace(min(box.start for box in group), max(box.stop for box in group), 16)

@@ -52,10 +52,13 @@ class Simulation:
 
 def summarize(world: World, metrics: Metrics) -> dict[str, Any]:
     """The summary of a run, with what was run."""
+    summary = metrics.summary()
+    if world.lost:
+        summary["failures"].append("the run ended early, as the car was far off the road or had spun")
     return {
         "scenario": world.scenario.name,
         "method": world.config.method,
         "plant": world.model,
-        "warnings": [world.line.note] if world.line.note else [],
-        **metrics.summary(),
+        "warnings": world.remarks(),
+        **summary,
     }

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.paper import overshoot
-from dtcbf_ros.lateral.types import Result
+from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import LaneGeometry
 
 WINDOW = 0.5  # s, over which ISO 11270 averages jerk
@@ -74,6 +74,8 @@ class Metrics:
             failures.append("hit an obstacle")
         if self._sustained > a_max + ALLOWANCE:
             failures.append(f"lateral acceleration stayed at {self._sustained:.2f} m/s^2 for {WINDOW} s")
+        if (refused := self._statuses[Status.INVALID_INPUT.value]) > steps / 2:
+            failures.append(f"the controller refused its input on {refused} of {steps} steps")
         return {
             "steps": self._steps,
             "duration": self._steps * config.period,

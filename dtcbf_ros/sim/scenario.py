@@ -8,7 +8,7 @@ from typing import Any
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import find_file, parse_yaml, read_text
-from dtcbf_ros.settings import setting, updated
+from dtcbf_ros.settings import flatten, setting, updated
 
 CARS = ("ford_escort", "bmw_320i", "vw_vanagon")
 
@@ -114,6 +114,10 @@ class Scenario:
             raise InputError("a segment's transition is longer than the segment")
         if len(self.split.curvatures) == 1:
             raise InputError("split.curvatures needs two lanes or more")
+        if self.plant.grip != 1 and self.plant.model not in ("drift", "multi_body"):
+            raise InputError("plant.grip needs plant.model drift or multi_body: the others never slide")
+        if not self.driver.angle and self.driver.kind in ("lurch", "weave"):
+            raise InputError(f"driver.kind {self.driver.kind} needs a driver.angle")
 
 
 def load_scenario(
@@ -127,6 +131,8 @@ def load_scenario(
         try:
             if not isinstance(document, Mapping):
                 raise InputError("a scenario is a list of names with values, such as 'speed: 10'")
+            if any("ros__parameters" in name for name in flatten(document)):
+                raise InputError("this is a parameter file, not a scenario: give it with --config")
             scenario = updated(Scenario(name=path.stem), document)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error

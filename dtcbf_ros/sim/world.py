@@ -8,11 +8,13 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.bicycle import understeer
 from dtcbf_ros.messages import Command, LaneGeometry, Obstacle, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import describe, nearest_lane
 from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.footprint import separation
+from dtcbf_ros.road.footprint import separation, width_is_known
 from dtcbf_ros.road.loading import load_road
 from dtcbf_ros.road.routes import Fork, Route, lane_limit
 from dtcbf_ros.settings import updated
@@ -22,6 +24,7 @@ from dtcbf_ros.sim.plants import CommonRoadCar, PaperCar
 from dtcbf_ros.sim.scenario import Scenario
 
 _NOISE = Noise()
+_LOST_OFFSET, _LOST_HEADING = 25.0, 2.0  # m, rad
 
 
 def controller_config(config: Config, scenario: Scenario) -> Config:
@@ -62,6 +65,12 @@ class World:
         self._random = random.Random(f"noise {scenario.seed}")
         self.steps = self._resting = 0
         self._look()
+        if self.lost:
+            raise InputError(
+                f"a start.offset of {start.offset:g} m with a start.heading of {start.heading:g} rad is off "
+                f"the road: a run ends at {_LOST_OFFSET:g} m or {_LOST_HEADING:g} rad"
+            )
+        self._starts_outside, self._top_speed, self._blocked_at = self._margin() < 0, speed, math.inf
 
     @property
     def time(self) -> float:
@@ -76,8 +85,31 @@ class World:
     def finished(self) -> bool:
         """At the end of the time or the road; or the car has stopped for good, or is far off the road."""
         stuck = self.duration == math.inf and self._resting * self.config.period > 5
-        lost = not (abs(self.place.offset - self._nearest.center_offset) < 25 and abs(self._heading) < 2)
-        return self.time >= self.duration - 1e-9 or self.place.along >= self.goal or stuck or lost
+        return self.time >= self.duration - 1e-9 or self.place.along >= self.goal or stuck or self.lost
+
+    @property
+    def lost(self) -> bool:
+        offset = self.place.offset - self._nearest.center_offset
+        return not (abs(offset) < _LOST_OFFSET and abs(self._heading) < _LOST_HEADING)
+
+    def remarks(self) -> list[str]:
+        """What a user needs to know, to read the figures of the run so far."""
+        found, vehicle = [self.line.note] if self.line.note else [], self.config.vehicle
+        if self._starts_outside:
+            found.append("the car starts outside its lane: see the scenario's start.offset")
+        if self.scenario.driver.angle and self.scenario.driver.kind in ("none", "wander"):
+            found.append(f"driver.angle has no effect, as driver.kind is {self.scenario.driver.kind}")
+        extra_steering = understeer(vehicle) * self._top_speed**2 / vehicle.wheelbase
+        if self.model != "paper" and self.scenario.plant.car == "config" and abs(extra_steering) > 0.25:
+            found.append(
+                f"plant {self.model} is neutral-steer, and at {self._top_speed:.0f} m/s your car is far "
+                "from that: plant.model paper keeps the balance of its axles"
+            )
+        if self._blocked_at < math.inf:
+            width_known = width_is_known(self.line, self.config)
+            hint = "" if width_known else " (road.width is not set, so only its own lane may be used)"
+            found.append(f"at {self._blocked_at:.1f} s the lane was blocked, so the simulator braked{hint}")
+        return found
 
     def observe(self, stamp: int) -> tuple[StateMessage, RoadMessage, Command | None]:
         """What the sensors and the driver send now."""
@@ -110,14 +142,12 @@ class World:
         """Run one period with this command, and return the truth at its start."""
         place, lane, speed = self.place, self._nearest, self.car.body.speed
         time, heading = self.time, self._heading
-        margin = max(
-            lane_limit(entry, self.config) - abs(place.offset - entry.center_offset) for entry in self._lanes
-        )
+        margin, self._top_speed = self._margin(), max(self._top_speed, speed)
         chosen = next((entry for entry in self._lanes if entry.id == followed), lane)
         clearance, lanes = self._clearance(), self._lanes
 
         if lane.blocked:
-            wanted = -self.config.limits.max_deceleration
+            wanted, self._blocked_at = -self.config.limits.max_deceleration, min(self._blocked_at, time)
         else:
             wanted = (self.target_speed(place.along + 0.25 * speed) - speed) / 0.25
         acceleration = self.car.advance(
@@ -132,6 +162,10 @@ class World:
         return Truth(
             time, place.along, place.offset, heading, speed, offset, margin, acceleration, clearance, lanes
         )
+
+    def _margin(self) -> float:
+        offset = self.place.offset
+        return max(lane_limit(lane, self.config) - abs(offset - lane.center_offset) for lane in self._lanes)
 
     def _look(self) -> None:
         self.place, self._heading = self.car.locate()
