@@ -7,6 +7,7 @@ from typing import Any
 
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.settings import updated, values
+from dtcbf_ros.sim.drivers import LONGITUDINAL
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.scenario import CARS, Scenario
 from dtcbf_ros.sim.world import World
@@ -29,6 +30,7 @@ class Trial:
     disturbed: bool = False  # by side wind and a steering offset
     preview: bool = True
     split: bool = False
+    stop_and_go: bool = False  # from rest to rest, never at a steady speed for long
 
 
 def build(trial: Trial) -> tuple[Scenario, Config, Config]:
@@ -82,6 +84,8 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
         "push": {"kind": "constant", "angle": side * lock},
         "wander": {"kind": "wander", "period": 8.0},
     }
+    # The single-track model has no peak friction, and the multi-body one cannot drive off.
+    models = MODELS[1:] if trial.grip != 1 else MODELS[:2] if trial.stop_and_go else MODELS
     changes: dict[str, Any] = {
         "seed": trial.seed,
         "speed": speed,
@@ -89,7 +93,7 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
         "road": {"segments": segments, "preview": trial.preview},
         "driver": drivers.get(trial.driver, {}),
         "plant": {
-            "model": draw.choice(MODELS if trial.grip == 1 else MODELS[1:]),
+            "model": draw.choice(models),
             "car": car,
             "noise": trial.noise,
             "grip": trial.grip,
@@ -100,6 +104,10 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     }
     if trial.driver in ("push", "wander"):  # one steady curve, to settle in
         changes.update(duration=20.0, road={"segments": segments[:2]})
+    if trial.stop_and_go:
+        length = draw.uniform(0.4, 1.0) * changes["duration"] * speed
+        top = min(speed, math.sqrt(LONGITUDINAL * length))
+        changes.update(start={"speed": 0.0}, stop_at=length, duration=length / top + top / LONGITUDINAL + 2)
     if trial.split:
         bend, start = min(0.01, 0.7 / speed**2), draw.uniform(1, 5) * speed
         apart = math.sqrt(2 * 2.5 / bend)  # where the lanes leave 0.2 m between the body and the obstacle
@@ -137,6 +145,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
         **simulation.metrics.summary(),
         **about,
         "unannounced": silent,
+        "final_speed": simulation.world.car.body.speed,
         "unchanged_share": 1 - changed / max(1, well_inside),
         "settled_offset": abs(sum(offsets)) / len(offsets),
         "offset_ripple": max(offsets) - min(offsets),

@@ -17,6 +17,7 @@ from dtcbf_ros.sim.scenario import CARS, Scenario, load_scenario
 Results = list[dict[str, Any]]
 Judge = Callable[[Results], tuple[str, bool | None]]
 Job = Trial | tuple[Scenario, Config]
+_TRACKING = 0.15  # m
 _ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
 
 
@@ -32,8 +33,8 @@ class Row(NamedTuple):
 
 
 def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None) -> list[Row]:
-    """The main rows have `runs` trials, and the others a fifth. Below 100, fixed scenarios are sampled."""
-    few = max(1, runs // 5)
+    """The main rows have `runs` trials, and the others fewer. Below 100, fixed scenarios are sampled."""
+    few, fewer = max(1, runs // 5), max(1, runs // 10)
     some = slice(None, None, 1 if runs >= 100 else 13)
 
     def trials(count: int, **options: Any) -> list[Job]:
@@ -41,35 +42,21 @@ def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str |
 
     drifts = [{"start.heading": side * tenths / 200} for tenths in range(2, 7) for side in (-1, 1)]
     curves = [{"road.segments": _curve(share * 2.943 / 400)} for share in (0.8, -0.9)]
-    from_rest = {
-        "start.speed": 0.0,
-        "stop_at": 110.0,
-        "duration": 22.0,
-        "road.segments": _curve(0.02),
-        "speed": 9.0,
-    }
     groups: list[tuple[str, list[Job], Judge]] = [
         ("hostile driver, default", trials(runs), _held),
         ("hostile driver, paper", trials(runs, controller="paper"), _shown),
         ("hostile driver, no filter", trials(runs, controller="none"), _shown),
         ("hostile, wind and steering offset", trials(few, disturbed=True), _held),
         ("hostile, split round an obstacle", trials(few, split=True), _clear),
+        ("hostile, from rest to rest", trials(fewer, stop_and_go=True), _held),
         ("hostile, no preview", trials(few, preview=False), _announced),
         ("steady push", trials(few, driver="push"), _settles),
         ("mild driver", trials(few, driver="wander"), _unchanged),
-        ("built-in law", trials(runs, driver="none"), lambda found: ("", _most(found, "max_offset") <= 0.15)),
+        ("built-in law", trials(runs, driver="none"), _tracks),
         ("built-in law, no preview", trials(few, driver="none", preview=False), _announced),
-        ("from rest to a stop in a curve", _on_all_cars("r79_curve", [from_rest], MODELS[:2])[some], _held),
-        (
-            "Euro NCAP drift, 0.2 to 0.6 m/s",
-            _on_all_cars("ncap_drift", drifts, MODELS)[some],
-            _comfortable(0.0),
-        ),
-        (
-            "UN R79 curve, 80 and 90 %",
-            _on_all_cars("r79_curve", curves, MODELS)[some],
-            _comfortable(ALLOWANCE),
-        ),
+        ("built-in law, from rest to rest", trials(fewer, driver="none", stop_and_go=True), _stops),
+        ("Euro NCAP drift, 0.2 to 0.6 m/s", _on_all_cars("ncap_drift", drifts)[some], _comfortable(0.0)),
+        ("UN R79 curve, 80 and 90 %", _on_all_cars("r79_curve", curves)[some], _comfortable(ALLOWANCE)),
     ]
     return _run(groups + [_lap(road) for road in roads], workers, cluster)
 
@@ -116,12 +103,12 @@ def _curve(curvature: float) -> list[dict[str, float]]:
     return [{"length": 60.0}, {"length": 300.0, "curvature": curvature, "transition": 40.0}]
 
 
-def _on_all_cars(name: str, variants: Sequence[dict[str, Any]], models: Sequence[str]) -> list[Job]:
+def _on_all_cars(name: str, variants: Sequence[dict[str, Any]]) -> list[Job]:
     return [
         (updated(load_scenario(name), {**variant, "plant.car": car, "plant.model": model}), load_config(car))
         for variant in variants
         for car in CARS
-        for model in models
+        for model in MODELS
     ]
 
 
@@ -149,6 +136,16 @@ def _shown(found: Results) -> tuple[str, None]:
 def _held(found: Results) -> tuple[str, bool]:
     alarms = sum("recovering" in result["statuses"] for result in found)
     return f"{alarms} reported recovering", not any(result["failures"] for result in found)
+
+
+def _tracks(found: Results) -> tuple[str, bool]:
+    usual = statistics.median(result["max_offset"] for result in found)
+    return f"{usual:.3f} m in the median run", _most(found, "max_offset") <= _TRACKING
+
+
+def _stops(found: Results) -> tuple[str, bool]:
+    detail, tracked = _tracks(found)
+    return detail, tracked and _most(found, "final_speed") < 0.1
 
 
 def _announced(found: Results) -> tuple[str, None]:
