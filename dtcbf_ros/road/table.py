@@ -14,7 +14,7 @@ from dtcbf_ros.road.titles import (
     names_fit,
     names_other_quantities,
     no_columns,
-    role,
+    roles_of,
 )
 
 _SEPARATORS = ";\t| ,"
@@ -104,9 +104,9 @@ def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, d
         if titles := _titles(lines[named], separator, len(cells)):
             break
     else:
-        return _unnamed(rows, lines, plain), {"x": 0, "y": 1}
+        return _unnamed(rows, lines, plain, separator), {"x": 0, "y": 1}
 
-    roles = [role(title) for title in titles]
+    roles = roles_of(titles)
     if any(name and roles.count(name) > 1 for name in roles):
         raise InputError(f"line {rows[named][0]} names a column twice: {', '.join(titles)}")
     if len(cells) > len(titles):
@@ -118,7 +118,7 @@ def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, d
     return named + 1 + _is_units(rows[named + 1][1]), {name: roles.index(name) for name in wanted}
 
 
-def _unnamed(rows: list[_Row], lines: list[str], first: int) -> int:
+def _unnamed(rows: list[_Row], lines: list[str], first: int, separator: str) -> int:
     """Check that a table without names can only be x and y, and return the index of its first row."""
     number, cells = rows[first]
     for (above, remark), line in zip(rows[:first], lines):
@@ -129,14 +129,34 @@ def _unnamed(rows: list[_Row], lines: list[str], first: int) -> int:
         above, remark = rows[first - 1]
         # A sentence has a space after its commas. Where the numbers have none, that tells it from names.
         prose = _is_comment(remark) or (", " in lines[first - 1] and " " not in lines[first].strip())
-        if len(remark) == len(cells) and (not prose or names_other_quantities(remark)):
+        names = _cells(bare(lines[first - 1]), separator)
+        if (len(remark) == len(cells) and not prose) or (
+            len(names) == len(cells) == 2 and names_other_quantities(names)
+        ):
+            if len(remark) == 2 and _NUMBER.fullmatch(remark[1]) and not remark[1].isdigit():
+                raise InputError(f"line {above}: x is '{remark[0]}', which is not a number")
             raise no_columns(above, lines[first - 1])
     if len(cells) > 2:
         raise InputError(
             f"line {number} has {len(cells)} values and no line such as 'x,y,...' names the columns "
             "(with decimal commas, separate the columns by ';')"
         )
+    _check_first_point([row for row in rows[first:] if _is_data(row[1])])
     return first
+
+
+def _check_first_point(data: list[_Row]) -> None:
+    """Refuse a first line that reads as column numbers or as the table's size, and that does not lead on."""
+    number, cells = data[0]
+    meaning = {("0", "1"): "column numbers", (str(len(data) - 1), "2"): "the table's size"}.get(
+        (cells[0], cells[1])
+    )
+    if meaning and len(data) > 2:
+        first, second, third = (complex(_number(row, 0, "x"), _number(row, 1, "y")) for row in data[:3])
+        if abs(third - 2 * second + first) > abs(third - second) / 2:
+            raise InputError(
+                f"line {number} may be {meaning} or a point: remove it, or put a line such as 'x,y' above it"
+            )
 
 
 def _is_units(cells: list[str]) -> bool:

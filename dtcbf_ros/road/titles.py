@@ -16,13 +16,18 @@ _OTHER_UNITS = re.compile(
     r"(?<![a-z])(ft|feet|inch(es)?|[mck]m|(milli|centi|kilo)met(re|er)s?|px|pixels|deg|degrees)\b|[\[(]in[\])]"
 )
 _OTHER_QUANTITIES = {"distance", "length", "curvature", "kappa", "time", "speed", "heading", "elevation"}
+_SYMBOL = re.compile(r"(?<![\w'’])(?<!\d )[A-Za-z](_\w+)?(?![\w'’])")  # a lone letter, but no amount's unit
+_AXIS_WORDS = (("x", "y"), ("easting", "northing"), ("rechtswert", "hochwert"))
 _PROSE = {"and", "then", "in", "columns", "format"}
 
 
-def role(title: str) -> str | None:
-    """Which of x, y, right and left a column's title stands for."""
-    name = re.sub(r"[^a-z0-9]", "", _METRES.sub("", title.lower().strip()))
-    return next((found for found, names in _NAMES.items() if name in names), None)
+def roles_of(titles: list[str]) -> list[str | None]:
+    """Which of x, y, right and left each column's title stands for."""
+    names = [re.sub(r"[^a-z0-9]", "", _METRES.sub("", title.lower().strip())) for title in titles]
+    roles = [next((role for role, known in _NAMES.items() if name in known), None) for name in names]
+    if {"e", "n"} <= set(names) and not {"x", "y"} & set(roles):  # beside x and y, n is a count
+        return [{"e": "x", "n": "y"}.get(name, role) for name, role in zip(names, roles)]
+    return roles
 
 
 def bare(line: str) -> str:
@@ -33,7 +38,7 @@ def bare(line: str) -> str:
 
 def names_fit(titles: list[str], width: int) -> bool:
     """Whether these name the `width` columns of a table, x and y among them."""
-    if not {"x", "y"} <= set(map(role, titles)) or _PROSE & {title.lower() for title in titles}:
+    if not {"x", "y"} <= set(roles_of(titles)) or _PROSE & {title.lower() for title in titles}:
         return False
     # With words to spare, only the first two are sure to stand above their columns.
     return len(titles) <= width or [_METRES.sub("", title.lower()) for title in titles[:2]] == ["x", "y"]
@@ -53,14 +58,19 @@ def check_units(number: int, line: str) -> None:
 def check_remark(number: int, line: str) -> None:
     """Refuse a title or comment which says that two unnamed columns are not x and then y."""
     words = _words(line)
-    if _is_geographic(line) or ("x" in words and "y" in words[: words.index("x")]):
+    if _is_geographic(line) or any(x in words and y in words[: words.index(x)] for x, y in _AXIS_WORDS):
         raise no_columns(number, line)
 
 
 def names_other_quantities(cells: list[str]) -> bool:
-    """Whether these are short names, such as 'distance' and 'curvature', of something other than a point."""
+    """Whether these are short names, such as 'distance' and 'curvature' or 'r' and 'theta', and no prose."""
     words = [_words(cell) for cell in cells]
-    return max(map(len, words)) <= 3 and any(_OTHER_QUANTITIES & set(found) for found in words)
+    if max(map(len, words)) > 3:
+        return False
+    lettered = all(map(_SYMBOL.search, cells)) or any(
+        _SYMBOL.fullmatch(cell) and cell.islower() for cell in cells
+    )
+    return lettered or any(_OTHER_QUANTITIES & set(found) for found in words)
 
 
 def _words(text: str) -> list[str]:

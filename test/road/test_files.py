@@ -43,12 +43,26 @@ OPENDRIVE = """<?xml version="1.0" encoding="{encoding}"?>
         "x,y\n# y x\n0,0.5\n10.25,1\n20.5,-2\n",
         "# x and y in metres, heading in degrees\nx,y,heading (deg)\n0,0.5,1\n10.25,1,2\n20.5,-2,3\n",
         "Track 3 lap 2\n0 0.5\n10.25 1\n20.5 -2\n",
+        "# N,E\n0.5,0\n1,10.25\n-2,20.5\n",
+        "P;N (m);E (m);Z\n1;0.5;0;9\n2;1;10.25;9\n3;-2;20.5;9\n",
+        "n,e,x,y\n1,7,0,0.5\n2,7,10.25,1\n3,7,20.5,-2\n",
+        "# Monza, Italy\n0,0.5\n10.25,1\n20.5,-2\n",
+        "# Tom's oval, 400 m\n0,0.5\n10.25,1\n20.5,-2\n",
+        "# Track B, lap 2\n0,0.5\n10.25,1\n20.5,-2\n",
+        "# Track A\n0 0.5\n10.25 1\n20.5 -2\n",
+        "# easting then northing\n0,0.5\n10.25,1\n20.5,-2\n",
         ",x,y\n0,0,0.5\n1,10.25,1\n2,20.5,-2\n",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "road.csv").write_bytes(text.encode(encoding))
     assert read_table(tmp_path / "road.csv") == (POINTS, None)
+
+
+@pytest.mark.parametrize("text, second", [("0,1\n5,1\n10,2\n", [5, 1]), ("x,y\n0,1\n90,1\n95,1\n", [90, 1])])
+def test_a_road_may_begin_at_0_1(tmp_path, text, second):
+    (tmp_path / "road.csv").write_text(text)
+    assert read_table(tmp_path / "road.csv")[0][:2] == [[0, 1], second]
 
 
 def test_widths_are_read_by_name(tmp_path):
@@ -75,10 +89,19 @@ def test_widths_are_read_by_name(tmp_path):
         ("# Format x y\n0 0 1\n50 1 1\n", "line 2 has 3 values"),
         ("# first y and then x\n0,0\n50,1\n", "line 1 names no columns x and y"),
         ("arc distance,curvature\n0,0\n50,0.1\n", "line 1 names no columns x and y"),
+        ("# northing then easting\n0,0\n50,1\n", "line 1 names no columns x and y"),
+        ("# Hochwert,Rechtswert\n0,0\n50,1\n", "line 1 names no columns x and y"),
+        ("# r,theta\n0,0\n50,1\n", "line 1 names no columns x and y"),
+        ("# s_m, d_m\n0,0\n50,1\n", "line 1 names no columns x and y"),
+        ("# t v\n0 0\n50 1\n", "line 1 names no columns x and y"),
+        ("# UTM N, UTM E\n0,0\n50,1\n", "line 1 names no columns x and y"),
+        ("0,1\n0.0,0.0\n5.0,0.0\n10.0,0.0\n", "line 1 may be column numbers or a point"),
+        ("3 2\n50 2\n55 2\n60 2\n", "line 1 may be the table's size or a point"),
         ("x,y,x\n0,0,1\n1,1,2\n", "twice"),
         ("x,y\n0,0\n5,nan\n9,1\n", "line 3: y is 'nan'"),
         ("x,y\n0,\n5,1\n9,1\n", "line 2: y is ''"),
         ("x,y\n0,0\n#DIV/0!,1\n9,1\n", "line 3: x is '#DIV/0!'"),
+        ("NaN,0.5\n5,1\n9,1\n", "line 1: x is 'NaN'"),
         ("0,n/a\n5,1\n9,1\n", "line 1"),
     ],
 )
