@@ -8,6 +8,11 @@ from tqdm import tqdm
 _LINE_INTERVAL = 2.0  # s
 
 
+def say(line: str) -> None:
+    """Write a line above any bar."""
+    tqdm.write(line, file=sys.stderr)
+
+
 class Progress:
     """Call `show` with the share done. With `lines`, progress also reaches a log or a pipe."""
 

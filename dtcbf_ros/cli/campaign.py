@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from dtcbf_ros.cli.common import finish
+from dtcbf_ros.progress import say
 from dtcbf_ros.report.text import table
-from dtcbf_ros.sim.evidence import edge_rows, main_rows
+from dtcbf_ros.sim.evidence import Row, edge_rows, main_rows
+
+_VERDICTS = {True: "pass", False: "FAIL", None: ""}
 
 
 def run(arguments: Namespace) -> int:
@@ -14,15 +17,28 @@ def run(arguments: Namespace) -> int:
         rows = edge_rows(max(1, arguments.runs // 20), arguments.jobs, arguments.cluster)
     else:
         rows = main_rows(arguments.runs, arguments.roads, arguments.jobs, arguments.cluster)
+    done: list[Row] = []
+    try:
+        for row in rows:
+            done.append(row)
+            verdict = _VERDICTS[row.passed] or "no target"
+            say(f"{row.name}: {row.departures} of {row.runs} left the lane; {verdict}")
+    except KeyboardInterrupt:
+        _report(arguments, done, ["the campaign was stopped early: the table holds only its finished rows"])
+        raise
+    return _report(arguments, done, [])
+
+
+def _report(arguments: Namespace, rows: list[Row], problems: list[str]) -> int:
     summary = {
         "rows": [row._asdict() for row in rows],
-        "failures": [row.name for row in rows if row.passed is False],
+        "warnings": problems,
+        "failures": [row.name for row in rows if row.passed is False] + problems,
     }
     return finish(arguments, summary, _as_text)
 
 
 def _as_text(summary: Mapping[str, Any]) -> str:
-    verdicts = {True: "pass", False: "FAIL", None: ""}
     rows = [
         (
             row["name"],
@@ -30,7 +46,7 @@ def _as_text(summary: Mapping[str, Any]) -> str:
             row["departures"],
             _offset(row["max_offset"]),
             row["detail"],
-            verdicts[row["passed"]],
+            _VERDICTS[row["passed"]],
         )
         for row in summary["rows"]
     ]

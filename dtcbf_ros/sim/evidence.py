@@ -1,7 +1,7 @@
 """The campaign's table: which trials are run, and what each row must reach."""
 
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +32,9 @@ class Row(NamedTuple):
     passed: bool | None
 
 
-def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None) -> list[Row]:
+def main_rows(
+    runs: int, roads: Sequence[str], workers: int = -1, cluster: str | None = None
+) -> Iterator[Row]:
     """The main rows have `runs` trials, and the others fewer. Below 100, fixed scenarios are sampled."""
     few, fewer = max(1, runs // 5), max(1, runs // 10)
     some = slice(None, None, 1 if runs >= 100 else 13)
@@ -61,7 +63,7 @@ def main_rows(runs: int, roads: Sequence[str], workers: int = -1, cluster: str |
     return _run(groups + [_lap(road) for road in roads], workers, cluster)
 
 
-def edge_rows(runs: int, workers: int = -1, cluster: str | None = None) -> list[Row]:
+def edge_rows(runs: int, workers: int = -1, cluster: str | None = None) -> Iterator[Row]:
     """Hostile trials with one error at a time raised beyond its range."""
     levels = {
         "delay_error": (0.4, 0.6, 0.8, 1.0),
@@ -77,19 +79,22 @@ def edge_rows(runs: int, workers: int = -1, cluster: str | None = None) -> list[
     return _run(groups, workers, cluster)
 
 
-def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str | None) -> list[Row]:
-    outcomes = dict(
-        run_all(_simulate, [job for _, jobs, _ in groups for job in jobs], "campaign", workers, cluster)
-    )
-    in_order, rows = (outcomes[index] for index in range(len(outcomes))), []
-    for name, jobs, judge in groups:
-        found = [next(in_order) for _ in jobs]
-        departures = sum(result["min_margin"] < 0 for result in found)
-        detail, passed = judge(found)
-        rows.append(
-            Row(name, len(found), departures, _most(found, "max_offset"), detail, passed and not departures)
-        )
-    return rows
+def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str | None) -> Iterator[Row]:
+    """Yield the rows in order, each as soon as all its runs are done."""
+    waiting, first = list(groups), 0
+    outcomes: dict[int, dict[str, Any]] = {}
+    everything = [job for _, jobs, _ in groups for job in jobs]
+    for index, outcome in run_all(_simulate, everything, "campaign", workers, cluster):
+        outcomes[index] = outcome
+        while waiting and all(first + run in outcomes for run in range(len(waiting[0][1]))):
+            name, jobs, judge = waiting.pop(0)
+            found = [outcomes.pop(first + run) for run in range(len(jobs))]
+            first += len(jobs)
+            departures = sum(result["min_margin"] < 0 for result in found)
+            detail, passed = judge(found)
+            yield Row(
+                name, len(found), departures, _most(found, "max_offset"), detail, passed and not departures
+            )
 
 
 def _simulate(job: Job) -> dict[str, Any]:

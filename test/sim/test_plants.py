@@ -11,8 +11,10 @@ from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
 
 from dtcbf_ros import load_config
 from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.sim.evidence import main_rows
+from dtcbf_ros.sim import evidence
+from dtcbf_ros.sim.campaign import Trial, run_trial
 from dtcbf_ros.sim.plants import Actuator, CommonRoadCar, commonroad_parameters
+from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import CARS, Plant
 
 DYNAMICS = {
@@ -62,11 +64,42 @@ def test_noise_is_seeded_and_of_the_stated_size():
 
 
 def test_a_small_part_of_the_campaign():
-    rows = {row.name: row for row in main_rows(10, [], workers=1)}
+    rows = {row.name: row for row in evidence.main_rows(10, [], workers=1)}
     assert [name for name, row in rows.items() if row.passed is False] == []
     assert (
         rows["hostile driver, paper"].departures >= 5 and rows["hostile driver, no filter"].departures == 10
     )
+
+
+def test_a_stopped_campaign_keeps_its_finished_rows_and_does_not_pass(dtcbf, monkeypatch):
+    simulate = evidence._simulate
+
+    def stopped_in_the_third_row(trial):
+        if trial.controller == "none" and trial.seed == 1:
+            raise KeyboardInterrupt
+        return simulate(trial)
+
+    monkeypatch.setattr(evidence, "_simulate", stopped_in_the_third_row)
+    status, output, error = dtcbf("campaign", "--runs=2", "--jobs=1", "--json")
+    summary = json.loads(output)
+    assert status == 130 and "stopped early" in summary["failures"][0]
+    assert [(row["name"], row["runs"]) for row in summary["rows"]] == [
+        ("hostile driver, default", 2),
+        ("hostile driver, paper", 2),
+    ]
+    assert "hostile driver, default: 0 of 2 left the lane; pass" in error
+
+
+def test_runs_that_finish_out_of_order_count_in_their_own_rows(monkeypatch):
+    def backwards(*arguments):
+        return reversed(list(run_all(*arguments)))
+
+    trials = [Trial(seed, controller="none") for seed in range(5)]
+    groups = [("first", trials[:2], evidence._shown), ("second", trials[2:], evidence._shown)]
+    monkeypatch.setattr(evidence, "run_all", backwards)
+    offsets = [run_trial(trial)["max_offset"] for trial in trials]
+    rows = [(row.name, row.runs, row.max_offset) for row in evidence._run(groups, 1, None)]
+    assert rows == [("first", 2, max(offsets[:2])), ("second", 3, max(offsets[2:]))]
 
 
 @pytest.mark.parametrize(
