@@ -42,7 +42,7 @@ def too_late_to_slow(config: Config, lane: Corridor, speed: float, holding: floa
     """Whether braking can no longer reach the lane's `holding` speed in good time."""
     if speed <= holding:
         return False
-    reach = _LEAD * speed + (speed * speed - holding * holding) / (2 * config.limits.max_deceleration)
+    reach = _LEAD * speed + braking_distance(config, speed, holding)
     count = bisect_right(lane.distances, reach)
     if count == len(lane.distances):
         return True
@@ -59,7 +59,16 @@ def stopping_speed(config: Config, lane: Corridor) -> float:
     """The highest speed from which the car's nose stops short of the lane's end."""
     if lane.blocked:
         return 0.0
-    return math.sqrt(2 * config.limits.max_deceleration * max(0.0, lane.end - config.vehicle.length / 2))
+    return math.sqrt(2 * config.limits.max_deceleration * max(0.0, room_ahead(config, lane)))
+
+
+def room_ahead(config: Config, lane: Corridor) -> float:
+    """From the car's nose to the lane's end."""
+    return lane.end - config.vehicle.length / 2
+
+
+def braking_distance(config: Config, speed: float, to: float = 0.0) -> float:
+    return (speed * speed - to * to) / (2 * config.limits.max_deceleration)
 
 
 def _steady_speed(config: Config, curvature: float) -> float:

@@ -3,7 +3,7 @@
 import math
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.advice import holding_speed, too_late_to_slow
+from dtcbf_ros.lateral.advice import braking_distance, holding_speed, too_late_to_slow
 from dtcbf_ros.lateral.inputs import Corridor
 from dtcbf_ros.lateral.method import Option
 
@@ -94,8 +94,7 @@ def _outermost(lanes: list[Corridor], options: list[Option], sign: float, speed:
 
 
 def _ends_soon(config: Config, lane: Corridor, speed: float) -> bool:
-    braking = speed * speed / (2 * config.limits.max_deceleration)
-    return lane.end < max(_MERGE_TIME * speed, 10 * config.vehicle.length) + braking
+    return lane.end < max(_MERGE_TIME * speed, 10 * config.vehicle.length) + braking_distance(config, speed)
 
 
 def _outlasts(config: Config, end: float, lane: Corridor) -> bool:

@@ -5,7 +5,7 @@ import math
 
 from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.advice import holding_speed, stopping_speed
+from dtcbf_ros.lateral.advice import braking_distance, holding_speed, room_ahead, stopping_speed
 from dtcbf_ros.lateral.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.choice import LaneChoice, merging
 from dtcbf_ros.lateral.inputs import MAX_AGE, Corridor, check_lanes
@@ -155,9 +155,8 @@ class Keeper:
         if lane.blocked:
             safe, status, advised = False, Status.UNAVOIDABLE, 0.0
         elif lane.end < math.inf:
-            room, braking = lane.end - config.vehicle.length / 2, 2 * config.limits.max_deceleration
             advised = min(advised, stopping_speed(config, lane))
-            spare = room - state.speed**2 / braking
+            spare = room_ahead(config, lane) - braking_distance(config, state.speed)
             if safe and spare < _END_WARNING * state.speed:
                 safe, status = spare >= 0, Status.LANE_ENDING
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
