@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from itertools import islice
 from pathlib import Path
 
 from dtcbf_ros.errors import InputError
@@ -90,11 +91,11 @@ def _titles(line: str, separator: str, width: int) -> list[str]:
 
 def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, dict[str, int]]:
     """Return the index of the first row of data, and the column of each quantity."""
-    data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
+    data = list(islice((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), _SAMPLE))
     if not data:
         raise InputError("no line holds two numbers or more")
     # A title can hold numbers too, so the names are sought up to the first line that holds nothing else.
-    plain = next((index for index in data[:_SAMPLE] if _is_numbers(rows[index][1])), data[0])
+    plain = next((index for index in data if _is_numbers(rows[index][1])), data[0])
     number, cells = rows[plain]
     for (above, _), line in zip(rows[:plain], lines):
         if len(_titles(line, separator, len(cells))) != len(cells):  # other columns may have any unit
@@ -134,25 +135,29 @@ def _unnamed(rows: list[_Row], lines: list[str], first: int, separator: str) -> 
             len(names) == len(cells) == 2 and names_other_quantities(names)
         ):
             if len(remark) == 2 and _NUMBER.fullmatch(remark[1]) and not remark[1].isdigit():
-                raise InputError(f"line {above}: x is '{remark[0]}', which is not a number")
+                _number(rows[first - 1], 0, "x")  # a point with a bad x, for which this raises
             raise no_columns(above, lines[first - 1])
     if len(cells) > 2:
         raise InputError(
             f"line {number} has {len(cells)} values and no line such as 'x,y,...' names the columns "
             "(with decimal commas, separate the columns by ';')"
         )
-    _check_first_point([row for row in rows[first:] if _is_data(row[1])])
+    _check_first_point(rows[first:])
     return first
 
 
-def _check_first_point(data: list[_Row]) -> None:
+def _check_first_point(rows: list[_Row]) -> None:
     """Refuse a first line that reads as column numbers or as the table's size, and that does not lead on."""
-    number, cells = data[0]
-    meaning = {("0", "1"): "column numbers", (str(len(data) - 1), "2"): "the table's size"}.get(
-        (cells[0], cells[1])
-    )
-    if meaning and len(data) > 2:
-        first, second, third = (complex(_number(row, 0, "x"), _number(row, 1, "y")) for row in data[:3])
+    number, cells = rows[0]
+    if cells == ["0", "1"]:
+        meaning = "column numbers"
+    elif cells[1] == "2" and cells[0] == str(sum(_is_data(row[1]) for row in rows) - 1):
+        meaning = "the table's size"
+    else:
+        return
+    data = list(islice((row for row in rows if _is_data(row[1])), 3))
+    if len(data) == 3:
+        first, second, third = (complex(_number(row, 0, "x"), _number(row, 1, "y")) for row in data)
         if abs(third - 2 * second + first) > abs(third - second) / 2:
             raise InputError(
                 f"line {number} may be {meaning} or a point: remove it, or put a line such as 'x,y' above it"
