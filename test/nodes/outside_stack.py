@@ -1,10 +1,12 @@
 """Someone else's simulator and controller. They speak only Odometry, Path and Ackermann, and /clock.
 
 Run as: outside_stack.py car|pursuit SCENARIO --ros-args ...
+The car sends no odometry until its folder holds a file named "go".
 """
 
 import json
 import math
+import os
 import signal
 import sys
 import time
@@ -62,6 +64,10 @@ def car(node, world):
     center, bodies = LineString(points), [Polygon(outline(body)) for body in world.obstacles]
 
     now, steps, command, known, largest, clearance, speeds = SECOND, 0, None, None, 0.0, 1e9, set()
+    while not os.path.exists("go"):
+        now += SECOND // 100
+        clock.send({"clock": messages.time_fields(now)})
+        time.sleep(0.01)
     while steps < 100 * world.duration and (along := plant.locate()[0].along) < world.goal - 50:
         seen = [
             body

@@ -39,6 +39,9 @@ def drive(bench, environment, scenario, filtered=True):
         environment=environment,
     )
     car = bench.start([STACK, "car", "run.yaml"], environment=environment)
+    if filtered:  # discovery can take longer than a short drive, whose start we would then not hear
+        bench.until(lambda: barriers)
+    (bench.folder / "go").touch()
     bench.until(lambda: car.poll() is not None, patience=240)
     return json.loads(bench.log(car).splitlines()[-1]), barriers
 
