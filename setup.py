@@ -30,8 +30,9 @@ TEST = [
     "pyscipopt",
     "psutil",
     "mcap",
-    "ruff",
-    "mypy",
+    "ruff==0.17.8",
+    "mypy==2.5.0",
+    "highway-env>=1.10",
     "types-PyYAML",
 ]
 

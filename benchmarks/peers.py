@@ -11,9 +11,9 @@ from cbfpy import CBF, CBFConfig
 from scipy import sparse
 
 from dtcbf_ros import Lane, VehicleState, load_config
-from dtcbf_ros.lateral.bicycle import lane_model
-from dtcbf_ros.lateral.inputs import check_lanes
-from dtcbf_ros.lateral.paper import PaperMethod
+from dtcbf_ros.lateral.barriers.paper import PaperMethod
+from dtcbf_ros.lateral.car.bicycle import lane_model
+from dtcbf_ros.lateral.inputs.checks import check_lanes
 
 Step = Callable[[VehicleState, list[Lane], float], Any]
 PAPER, SPEED = load_config("paper"), 8.33

@@ -33,7 +33,7 @@ def test_a_partial_file_in_any_spelling(tmp_path, text, encoding):
     [
         (HEAD + "    vehicle: {mas: 1500}", "did you mean 'vehicle.mass'"),
         (HEAD + "    max_offset: 0.5", "did you mean 'limits.max_offset'"),
-        ("lane_keeper:\n  ros__parameters: {rate: 50}", "keyed to '/lane_keeper'"),
+        ("lane_pipeline:\n  ros__parameters: {rate: 50}", "keyed to '/lane_pipeline'"),
         (
             HEAD + "    use_sim_time: true\ncontroler_node:\n  ros__parameters: {rate: 50}",
             "keyed to '/controler_node'",

@@ -9,7 +9,7 @@ from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.timeline import Event
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.messages import SECOND, Command
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.centerline import CenterLine

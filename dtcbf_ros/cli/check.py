@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from dtcbf_ros.cli.common import config_of, finish
+from dtcbf_ros.lateral.decide.law import kept_margin
 from dtcbf_ros.lateral.envelope import cautions, envelope
-from dtcbf_ros.lateral.law import kept_margin
 from dtcbf_ros.report.text import table
 
 

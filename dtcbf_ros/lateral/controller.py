@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.inputs import MAX_NOMINAL, check_lanes, check_state, within
-from dtcbf_ros.lateral.keeper import Keeper
+from dtcbf_ros.lateral.inputs.checks import MAX_NOMINAL, check_lanes, check_state, within
+from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 
 
@@ -21,15 +21,15 @@ class Controller:
     """
 
     def __init__(self, config: Config) -> None:
-        self._keeper = Keeper(config)
+        self._pipeline = Pipeline(config)
 
     @property
     def config(self) -> Config:
-        return self._keeper.config
+        return self._pipeline.config
 
     def reset(self) -> None:
         """Forget the past. The next step starts from the steering that it finds."""
-        self._keeper.reset()
+        self._pipeline.reset()
 
     def step(self, state: VehicleState, lanes: Sequence[Lane], nominal: float | None = None) -> Result:
         """Return the safe command nearest to `nominal`, or to the built-in law if that is None.
@@ -37,16 +37,16 @@ class Controller:
         Bad numbers never raise: they give `Status.INVALID_INPUT`, and the car is steered by what
         was last known.
         """
-        keeper = self._keeper
+        pipeline = self._pipeline
         try:
-            checked = check_state(state), check_lanes(lanes, keeper.config)
+            checked = check_state(state), check_lanes(lanes, pipeline.config)
         except InputError as error:
-            return _invalid(keeper.coast(), error)
+            return _invalid(pipeline.coast(), error)
         try:
             nominal = None if nominal is None else within("the nominal command", nominal, MAX_NOMINAL)
         except InputError as error:
-            return _invalid(keeper.step(*checked, None), error)
-        return keeper.step(*checked, nominal)
+            return _invalid(pipeline.step(*checked, None), error)
+        return pipeline.step(*checked, nominal)
 
 
 def _invalid(result: Result, error: InputError) -> Result:

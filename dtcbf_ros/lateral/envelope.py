@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import understeer
+from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.lateral.controller import Controller
-from dtcbf_ros.lateral.law import authority
+from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.lateral.types import Lane, VehicleState
 
 

@@ -4,7 +4,7 @@ import math
 
 from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.observer import Motion
 
 _HEADING_POLE, _OFFSET_POLE = 3.0, 1.5  # 1/s

@@ -9,7 +9,7 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
-from dtcbf_ros.lateral.inputs import MAX_AGE
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE
 from dtcbf_ros.lateral.stiffness import StiffnessEstimator
 from dtcbf_ros.lateral.tables import BODY, Model, tables_for
 from dtcbf_ros.lateral.types import VehicleState

@@ -8,7 +8,7 @@ import math
 
 from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config.schema import Vehicle
-from dtcbf_ros.lateral.bicycle import slip_share
+from dtcbf_ros.lateral.car.bicycle import slip_share
 from dtcbf_ros.lateral.tables import FACTORS
 
 _SMOOTHING, _FORGETTING = 8.0, 0.3  # 1/s: the band in which force and slip are compared

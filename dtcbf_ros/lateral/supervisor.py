@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.feeds import Feed
-from dtcbf_ros.lateral.inputs import (
+from dtcbf_ros.lateral.inputs.checks import (
     MAX_ANGLE,
     MAX_LANES,
     MAX_NOMINAL,
@@ -18,7 +17,8 @@ from dtcbf_ros.lateral.inputs import (
     check_state,
     within,
 )
-from dtcbf_ros.lateral.keeper import Keeper
+from dtcbf_ros.lateral.inputs.feeds import Feed
+from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import SECOND, Command, Fields, RoadMessage, StateMessage, header, time_fields
 
@@ -81,18 +81,18 @@ class Supervisor:
     """Keeps the lane on messages, with their time-outs. It never reads a clock."""
 
     def __init__(self, config: Config) -> None:
-        self._keeper = Keeper(config)
+        self._pipeline = Pipeline(config)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
         self.reset()
 
     @property
     def config(self) -> Config:
-        return self._keeper.config
+        return self._pipeline.config
 
     def reset(self) -> None:
         """Forget all input, as at activation."""
-        self._keeper.reset()
+        self._pipeline.reset()
         self._state: Feed[VehicleState] = Feed("lane_state", _check_state)
         self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
         self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
@@ -104,13 +104,13 @@ class Supervisor:
 
     def configure(self, config: Config) -> None:
         """Take new parameters between two ticks."""
-        self._keeper.configure(config)
+        self._pipeline.configure(config)
         if self._road.message is not None:
             self._road.value, self._view = self._check_road(self._road.message), None
 
     def applied(self, steering: float) -> None:
         """Say that the last tick really sent `steering`, as in a replay with other parameters."""
-        self._keeper.replace_command(steering)
+        self._pipeline.replace_command(steering)
 
     def ages(self, now: int) -> dict[str, float]:
         """Seconds since each input was measured."""
@@ -145,7 +145,7 @@ class Supervisor:
 
         result, command, level, message = self._steer(now)
         if command is None and self._steering:
-            self._keeper.reset()
+            self._pipeline.reset()
         self._steering = command is not None
         self.fallbacks += result.solver == "highs" != self.config.solver.backend
         self._number += 1
@@ -159,7 +159,7 @@ class Supervisor:
         self._due = now if self._last is None else min(self._due, now)
         missed = (now - self._due) // self._period
         for _ in range(missed):
-            self._keeper.skip()
+            self._pipeline.skip()
         self.overruns += missed
         self._last, self._due = now, self._due + (missed + 1) * self._period
 
@@ -201,7 +201,7 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
-        result = self._keeper.step(state, view.lanes, None if state_overdue > 0 else nominal)
+        result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal)
         command = Command(now, result.steering, state.speed if speed is None else speed)
         if fault:
             return (

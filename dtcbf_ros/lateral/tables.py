@@ -14,7 +14,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config.schema import Actuator, Noise, Vehicle
-from dtcbf_ros.lateral.bicycle import coefficients, slip_share
+from dtcbf_ros.lateral.car.bicycle import coefficients, slip_share
 
 BODY = 6
 SLOWEST = 0.1  # m/s

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.inputs import MAX_SPEED, MAX_YAW_RATE, within
+from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, MAX_YAW_RATE, within
 from dtcbf_ros.messages import LaneGeometry, Obstacle, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine, Place

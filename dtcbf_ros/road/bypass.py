@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.law import authority
+from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import Box, boxes_ahead, gaps, road_edges

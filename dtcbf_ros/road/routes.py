@@ -8,7 +8,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.inputs import offset_limit
+from dtcbf_ros.lateral.inputs.checks import offset_limit
 from dtcbf_ros.messages import LaneGeometry
 from dtcbf_ros.road.centerline import CenterLine
 

@@ -4,8 +4,8 @@ import math
 
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import coefficients
-from dtcbf_ros.lateral.paper import feedback_gain
+from dtcbf_ros.lateral.barriers.paper import feedback_gain
+from dtcbf_ros.lateral.car.bicycle import coefficients
 from dtcbf_ros.sim.metrics import Truth
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World

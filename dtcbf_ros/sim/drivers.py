@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.sim.scenario import Driver
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.paper import overshoot
+from dtcbf_ros.lateral.barriers.paper import overshoot
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import LaneGeometry
 

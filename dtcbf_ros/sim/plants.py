@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import coefficients
+from dtcbf_ros.lateral.car.bicycle import coefficients
 from dtcbf_ros.road.centerline import CenterLine, Place
 from dtcbf_ros.sim.scenario import CARS, Plant
 

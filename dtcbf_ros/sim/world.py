@@ -9,7 +9,7 @@ import numpy as np
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.bicycle import understeer
+from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.messages import Command, LaneGeometry, Obstacle, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import describe, nearest_lane
 from dtcbf_ros.road.bypass import BypassPlanner

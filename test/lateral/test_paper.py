@@ -11,7 +11,7 @@ from scipy.signal import place_poles
 from support import simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
-from dtcbf_ros.lateral.paper import feedback_gain, lane_barrier
+from dtcbf_ros.lateral.barriers.paper import feedback_gain, lane_barrier
 from dtcbf_ros.sim.baseline import continuous_barrier, run_continuous
 from dtcbf_ros.sim.scenario import load_scenario
 

@@ -5,21 +5,21 @@ import math
 
 from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.advice import braking_distance, holding_speed, room_ahead, stopping_speed
-from dtcbf_ros.lateral.bicycle import steering_per_curvature
-from dtcbf_ros.lateral.choice import LaneChoice, merging
-from dtcbf_ros.lateral.inputs import MAX_AGE, Corridor, check_lanes
-from dtcbf_ros.lateral.law import standing_band
-from dtcbf_ros.lateral.method import Method, Option
-from dtcbf_ros.lateral.paper import PaperMethod
-from dtcbf_ros.lateral.predictive import PredictiveMethod
+from dtcbf_ros.lateral.barriers.method import Method, Option
+from dtcbf_ros.lateral.barriers.paper import PaperMethod
+from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.decide.advice import braking_distance, holding_speed, room_ahead, stopping_speed
+from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
+from dtcbf_ros.lateral.decide.law import standing_band
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 
 _UNCHANGED = 1e-7  # rad
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 
 
-class Keeper:
+class Pipeline:
     """What `Controller` and `Supervisor` share. Each checks the input in its own way first."""
 
     def __init__(self, config: Config) -> None:

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 from dtcbf_ros.cbf.alternatives import Row
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 MAX_HEADING = 1.0  # rad; no lane counts as held beyond this, as the models are for small angles

@@ -11,10 +11,10 @@ from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
-from dtcbf_ros.lateral.bicycle import coefficients, lane_model
-from dtcbf_ros.lateral.inputs import MAX_AGE, Corridor
-from dtcbf_ros.lateral.law import authority, pull
-from dtcbf_ros.lateral.method import MAX_HEADING, Option
+from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option
+from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model
+from dtcbf_ros.lateral.decide.law import authority, pull
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 POLES = (0.95, 0.8, 0.85, 0.9)  # at 100 Hz

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import understeer
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.car.bicycle import understeer
+from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _USABLE = 0.92  # share of the acceleration limit that a curve may take; the rest corrects errors
 _CUT = 0.2  # share of the offset limit by which the car may cut a change of curvature

@@ -7,11 +7,11 @@ from typing import ClassVar
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.cbf.formula import Atom, Formula, all_of
 from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option
+from dtcbf_ros.lateral.decide.law import Authority, authority, kept_margin, pull
 from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.lane_filter import LaneFilter, stretch
-from dtcbf_ros.lateral.law import Authority, authority, kept_margin, pull
-from dtcbf_ros.lateral.method import MAX_HEADING, Option
 from dtcbf_ros.lateral.observer import BodyObserver
 from dtcbf_ros.lateral.tables import SLOWEST
 from dtcbf_ros.lateral.types import VehicleState

@@ -3,9 +3,9 @@
 import math
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.advice import braking_distance, holding_speed, too_late_to_slow
-from dtcbf_ros.lateral.inputs import Corridor
-from dtcbf_ros.lateral.method import Option
+from dtcbf_ros.lateral.barriers.method import Option
+from dtcbf_ros.lateral.decide.advice import braking_distance, holding_speed, too_late_to_slow
+from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _SAME_SIDE = 0.01  # m
 _MERGE_TIME = 10.0  # s before braking for the end of a lane, from which the car makes for the next

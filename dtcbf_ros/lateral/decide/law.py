@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.bicycle import slip_share, steering_per_curvature
-from dtcbf_ros.lateral.inputs import Corridor
+from dtcbf_ros.lateral.car.bicycle import slip_share, steering_per_curvature
+from dtcbf_ros.lateral.inputs.checks import Corridor
 
 
 class Authority(NamedTuple):

@@ -1,0 +1,1 @@
+"""From the estimate to barrier rows, by either method."""

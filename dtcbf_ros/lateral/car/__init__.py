@@ -1,0 +1,1 @@
+"""The car: its model, and the estimate of its motion."""

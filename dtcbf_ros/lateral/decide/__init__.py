@@ -1,0 +1,1 @@
+"""From the rows to the result: the law, the choice of lane, the advised speed and the status."""

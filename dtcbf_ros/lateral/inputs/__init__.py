@@ -1,0 +1,1 @@
+"""What comes in: its ranges, stamps and time-outs."""
