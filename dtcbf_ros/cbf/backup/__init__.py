@@ -1,0 +1,1 @@
+"""Backup barriers for any linear system with delay and bounded errors."""
