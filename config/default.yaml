@@ -26,8 +26,8 @@
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
       max_deceleration: 3.0  # Braking assumed before the end of a lane. (m/s^2)
     barrier:
-      margin: 0.15  # How far inside the limit a pushed car comes to rest; at most 40 % of it. (m)
-      authority: 0.6  # Share of the available jerk that an escape may count on.
+      margin: 0.15  # A pushed car comes to rest at least this far inside the limit, or 40 % of it. (m)
+      authority: 0.6  # Share of the available jerk that an approach may count on.
       approach_rate: 2.0  # Pole of the approach to an edge; higher acts later. (1/s)
     law:
       bandwidth: 2.0  # Pole of the built-in law. (1/s)
@@ -35,9 +35,19 @@
     noise:
       offset: 0.02  # Standard deviation of the measured offset. (m)
       heading: 0.002  # Standard deviation of the measured heading error. (rad)
-      lateral_velocity: 0.02  # Standard deviation of the lateral velocity. (m/s)
+      lateral_velocity: 0.02  # No effect: lateral velocity is not used. (m/s)
       yaw_rate: 0.002  # Standard deviation of the measured yaw rate. (rad/s)
       steering: 0.002  # Standard deviation of the measured tyre angle. (rad)
+    bounds:
+      side_acceleration: 0.3  # Largest push from wind and road bank. (m/s^2)
+      steering: 0.001  # Largest error of the tyre angle: offset and backlash. (rad)
+      offset: 0.07  # Largest error of the measured offset. (m)
+      heading: 0.003  # Largest error of the measured heading. (rad)
+      yaw_rate: 0.003  # Largest error of the measured yaw rate. (rad/s)
+      curvature: 5e-05  # Largest error of the curvature and its preview. (1/m)
+      age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
+    sensors:
+      lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     cost:
       hessian: [0.0, 0.0, 0.0, 1.0]  # H over (steering, steering - nominal), row by row.
       linear: [0.0, 0.0]  # F over (steering, steering - nominal).

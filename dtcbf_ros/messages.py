@@ -17,7 +17,7 @@ class StateMessage(NamedTuple):
     lane_id: str = ""
     offset: float = 0.0
     heading_error: float = 0.0
-    lateral_velocity: float = 0.0
+    lateral_velocity: float | None = 0.0
     yaw_rate: float = 0.0
     speed: float = 0.0
     steering: float | None = None
@@ -166,6 +166,8 @@ def header(stamp: int) -> Fields:
 def state_fields(state: StateMessage) -> Fields:
     fields = state._asdict()
     steering = fields.pop("steering")
+    if state.lateral_velocity is None:
+        fields["lateral_velocity"] = 0.0
     measured = {
         "has_steering_angle": steering is not None,
         "steering_angle": 0.0 if steering is None else steering,

@@ -21,6 +21,7 @@ class Spec:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     read_only: bool = False
+    added: bool = False  # since the first release
     kind: Any = None
     default: Any = None
 
@@ -39,6 +40,11 @@ def setting(default: Any, description: str, *unit_and_range: Any, **options: Any
     )
 
 
+def added(default: Any, description: str, *unit_and_range: Any, **options: Any) -> Any:
+    """Declare a setting that the first release did not have."""
+    return setting(default, description, *unit_and_range, added=True, **options)
+
+
 def specs(settings: Any, prefix: str = "") -> dict[str, Spec]:
     """Return the spec of every setting of a class, by dotted name."""
     found = {}
@@ -55,6 +61,20 @@ def specs(settings: Any, prefix: str = "") -> dict[str, Spec]:
 def values(settings: Any) -> dict[str, Any]:
     """Return the value of every setting of an instance, by dotted name."""
     return flatten(dataclasses.asdict(settings))
+
+
+def fingerprint(value: Any) -> str:
+    """Like repr, but the same in every release: it leaves out added settings that have their default."""
+    if dataclasses.is_dataclass(value):
+        known = specs(type(value))
+        old = {name.partition(".")[0] for name, spec in known.items() if not spec.added}
+        parts = [
+            f"{field.name}={fingerprint(getattr(value, field.name))}"
+            for field in dataclasses.fields(value)
+            if field.name in old or getattr(value, field.name) != field.default
+        ]
+        return f"{type(value).__name__}({', '.join(parts)})"
+    return repr(value)
 
 
 def flatten(tree: Mapping[Any, Any]) -> dict[str, Any]:

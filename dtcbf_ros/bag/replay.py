@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dtcbf_ros import messages
+from dtcbf_ros import __version__, messages
 from dtcbf_ros.bag.findings import Findings
 from dtcbf_ros.bag.foreign import adapt, own_track
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.timeline import Event, Moment, paced_ticks, recorded_ticks
 from dtcbf_ros.bag.topics import assign_roles
 from dtcbf_ros.config import Config, load_config
-from dtcbf_ros.config.parameter_file import parse_config
+from dtcbf_ros.config.parameter_file import parse_config, written_by
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.supervisor import Supervisor, Tick
 from dtcbf_ros.lateral.types import Status
@@ -134,6 +134,11 @@ class Replay:
 
     def _configured(self, recorded: str | None) -> Config:
         base = parse_config(recorded, f"the parameters in {self.bag.path}") if recorded else None
+        if recorded and base and base.method != "paper" and written_by(recorded) != __version__:
+            self._note(
+                f"this bag was recorded by version {written_by(recorded)}, and method {base.method} steers "
+                f"otherwise in {__version__}: differences are expected"
+            )
         listens = base.filter_nominal if base else self.foreign or "nominal_command" in self.roles
         chosen = self._profile or base or Config()
         config = updated(

@@ -54,6 +54,7 @@ def run(arguments: Namespace) -> int:
         "settings": [verdict._asdict() for verdict in verdicts],
         "best": best and best.setting,
         "files": [str(file) for file in files],
+        "warnings": sweep.warnings(),
         "failures": [] if best else ["no setting was safe in all its runs"],
     }
     return finish(arguments, summary, _as_text)

@@ -7,13 +7,16 @@ from typing import Any
 
 import yaml
 
+from dtcbf_ros import __version__
 from dtcbf_ros.config.schema import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import find_file, parse_yaml, read_text
 from dtcbf_ros.settings import flatten, specs, updated, values
 
 CONTROLLER = "controller_node"
+FIRST_RELEASE = "0.1.0"  # which did not sign what it wrote
 _SECTION = "ros__parameters"
+_SIGNATURE = "# Written by dtcbf_ros "
 
 
 def load_config(source: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Config:
@@ -45,7 +48,13 @@ def dump_config(config: Config) -> str:
         (tree.setdefault(group, {}) if group else tree)[leaf] = (
             list(value) if isinstance(value, tuple) else value
         )
-    return yaml.safe_dump({"/**": {_SECTION: tree}}, sort_keys=False)
+    return f"{_SIGNATURE}{__version__}\n" + yaml.safe_dump({"/**": {_SECTION: tree}}, sort_keys=False)
+
+
+def written_by(text: str) -> str:
+    """The version whose `dump_config` wrote this text."""
+    first = text.partition("\n")[0]
+    return first.removeprefix(_SIGNATURE) if first.startswith(_SIGNATURE) else FIRST_RELEASE
 
 
 def belongs_to_ros(name: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.settings import setting
+from dtcbf_ros.settings import added, setting
 
 FASTEST_REAL_STEERING = 15.0  # rad/s; a hobby servo reaches about 10
 
@@ -55,9 +55,9 @@ class Limits:
 @dataclass(frozen=True)
 class Barrier:
     margin: float = setting(
-        0.15, "How far inside the limit a pushed car comes to rest; at most 40 % of it.", "m", 0, 5
+        0.15, "A pushed car comes to rest at least this far inside the limit, or 40 % of it.", "m", 0, 5
     )
-    authority: float = setting(0.6, "Share of the available jerk that an escape may count on.", "", 0.1, 1)
+    authority: float = setting(0.6, "Share of the available jerk that an approach may count on.", "", 0.1, 1)
     approach_rate: float = setting(2.0, "Pole of the approach to an edge; higher acts later.", "1/s", 0.2, 10)
 
 
@@ -73,9 +73,27 @@ class Law:
 class Noise:
     offset: float = setting(0.02, "Standard deviation of the measured offset.", "m", 0, 0.5)
     heading: float = setting(0.002, "Standard deviation of the measured heading error.", "rad", 0, 0.05)
-    lateral_velocity: float = setting(0.02, "Standard deviation of the lateral velocity.", "m/s", 0, 2)
+    lateral_velocity: float = setting(0.02, "No effect: lateral velocity is not used.", "m/s", 0, 2)
     yaw_rate: float = setting(0.002, "Standard deviation of the measured yaw rate.", "rad/s", 0, 0.1)
     steering: float = setting(0.002, "Standard deviation of the measured tyre angle.", "rad", 0, 0.05)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    side_acceleration: float = added(0.3, "Largest push from wind and road bank.", "m/s^2", 0, 10)
+    steering: float = added(0.001, "Largest error of the tyre angle: offset and backlash.", "rad", 0, 0.1)
+    offset: float = added(0.07, "Largest error of the measured offset.", "m", 0, 2)
+    heading: float = added(0.003, "Largest error of the measured heading.", "rad", 0, 0.1)
+    yaw_rate: float = added(0.003, "Largest error of the measured yaw rate.", "rad/s", 0, 0.2)
+    curvature: float = added(0.00005, "Largest error of the curvature and its preview.", "1/m", 0, 0.1)
+    age: float = added(0.1, "Largest age of the state, at any tick, that the proof covers.", "s", 0, 0.5)
+
+
+@dataclass(frozen=True)
+class Sensors:
+    lane_latency: float = added(
+        0.0, "How much older the lanes are than the yaw rate that they come with.", "s", 0, 0.5
+    )
 
 
 @dataclass(frozen=True)
@@ -158,6 +176,8 @@ class Config:
     barrier: Barrier = Barrier()
     law: Law = Law()
     noise: Noise = Noise()
+    bounds: Bounds = Bounds()
+    sensors: Sensors = Sensors()
     cost: Cost = Cost()
     solver: Solver = Solver()
     timeouts: Timeouts = Timeouts()

@@ -1,6 +1,5 @@
 """The lane controller, for programs that call it directly."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
@@ -50,4 +49,4 @@ class Controller:
 
 
 def _invalid(result: Result, error: InputError) -> Result:
-    return dataclasses.replace(result, safe=False, status=Status.INVALID_INPUT, reason=str(error))
+    return result.faulted(Status.INVALID_INPUT, str(error))

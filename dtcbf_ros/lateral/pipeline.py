@@ -5,31 +5,39 @@ import math
 
 from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.barriers.method import Method, Option
+from dtcbf_ros.lateral.barriers.method import Method, Option, Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
-from dtcbf_ros.lateral.decide.advice import braking_distance, holding_speed, room_ahead, stopping_speed
+from dtcbf_ros.lateral.decide.advice import holding_speed, stopping_speed
 from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
+from dtcbf_ros.lateral.decide.status import judge
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 
 _UNCHANGED = 1e-7  # rad
-_END_WARNING = 3.0  # s before braking for the end of a lane must begin
 
 
 class Pipeline:
-    """What `Controller` and `Supervisor` share. Each checks the input in its own way first."""
+    """What `Controller` and `Supervisor` share. Each checks the input in its own way first.
 
-    def __init__(self, config: Config) -> None:
-        self._method: Method = PaperMethod(config) if config.method == "paper" else PredictiveMethod(config)
+    Unless told to `prepare`, it builds the tables for each speed when it first gets there, which
+    suits a run offline. Without `comfort`, only the barrier's rows bound the command.
+    """
+
+    def __init__(self, config: Config, prepare: bool = True, comfort: bool = True) -> None:
+        self._method: Method = (
+            PaperMethod(config) if config.method == "paper" else PredictiveMethod(config, comfort)
+        )
         self.config = config
         self._alternatives = Alternatives(self._method.formula, self._method.atoms, config.solver.backend)
         self.reset()
-        # One step now, so that the first real tick is not the slowest.
-        self.step(VehicleState(10.0), check_lanes([Lane(preview=[(1.0, 0.0)])], config), None)
-        self.reset()
+        if prepare:
+            self._method.prepare()
+            # One step now, so that the first real tick is not the slowest.
+            self.step(VehicleState(10.0), check_lanes([Lane(preview=[(1.0, 0.0)])], config), None)
+            self.reset()
 
     def reset(self) -> None:
         """Forget the past. The next step starts from the steering that it finds."""
@@ -58,10 +66,12 @@ class Pipeline:
             self._method.commit(self._steering, self._choice.followed)
             self._known_for += 1
 
-    def step(self, state: VehicleState, lanes: list[Corridor], nominal: float | None) -> Result:
-        """One period, on input that has passed the checks of `inputs`."""
+    def step(
+        self, state: VehicleState, lanes: list[Corridor], nominal: float | None, periods: float = 1.0
+    ) -> Result:
+        """One tick, `periods` after the last, on input that has passed the checks of `inputs`."""
         self._known, self._known_for = (state, lanes), 0
-        return self._decide(state, lanes, nominal)
+        return self._decide(state, lanes, nominal, periods)
 
     def coast(self) -> Result:
         """Follow the last known road by dead reckoning, and after `timeouts.coast` hold the steering."""
@@ -71,14 +81,19 @@ class Pipeline:
         lost_for = (self._known_for + 1) * self.config.period
         if lost_for <= self.config.timeouts.coast and state.age + lost_for <= MAX_AGE:
             self._known_for += 1
-            return self._decide(dataclasses.replace(state, age=state.age + lost_for), lanes, None)
+            lane_age = None if state.lane_age is None else min(MAX_AGE, state.lane_age + lost_for)
+            return self._decide(
+                dataclasses.replace(state, age=state.age + lost_for, lane_age=lane_age), lanes, None, 1.0
+            )
         self.skip()
         self._method.restart(None)
         return Result(
             self._within_angle(self._steering or 0.0), False, Status.INVALID_INPUT, self._choice.followed
         )
 
-    def _decide(self, state: VehicleState, lanes: list[Corridor], nominal: float | None) -> Result:
+    def _decide(
+        self, state: VehicleState, lanes: list[Corridor], nominal: float | None, periods: float
+    ) -> Result:
         method, actuator = self._method, self.config.actuator
         if self._steering is None:
             previous = self._within_angle(self._present_steering(state))
@@ -86,14 +101,17 @@ class Pipeline:
         else:
             method.commit(self._steering, self._choice.followed)
             previous = self._within_angle(self._steering)
-        slew = actuator.max_rate * self.config.period
-        low, high = yield_to(-actuator.max_angle, actuator.max_angle, previous - slew, previous + slew)
+        # The paper's model moves by ticks, and a real actuator by the clock.
+        slew = actuator.max_rate * self.config.period * (1.0 if self.config.method == "paper" else periods)
+        window = Window(
+            *yield_to(-actuator.max_angle, actuator.max_angle, previous - slew, previous + slew), periods
+        )
 
         if state.speed >= method.slowest:
-            result = self._filter(state, lanes, method.options(state, lanes, low, high), nominal, low, high)
+            result = self._filter(state, lanes, method.options(state, lanes, window), nominal, window)
         else:
             method.restart(None)
-            result = self._unchecked(state.speed, lanes, nominal, previous, low, high)
+            result = self._unchecked(state.speed, lanes, nominal, previous, window)
         self._steering = result.steering
         self._choice.follow(result.lane, lanes, self.config.period)
         return result
@@ -104,8 +122,7 @@ class Pipeline:
         lanes: list[Corridor],
         nominal: float | None,
         previous: float,
-        low: float,
-        high: float,
+        window: Window,
     ) -> Result:
         """At a standstill and in reverse, where the barriers say nothing."""
         config, followed = self.config, self._choice.followed
@@ -121,7 +138,9 @@ class Pipeline:
             for entry in lanes
             if entry is lane or barriers[entry.id] >= 0
         )
-        return Result(clamp(steering, low, high), False, status, lane.id, barriers, wanted, "", advised)
+        return Result(
+            clamp(steering, window.low, window.high), False, status, lane.id, barriers, wanted, "", advised
+        )
 
     def _filter(
         self,
@@ -129,8 +148,7 @@ class Pipeline:
         lanes: list[Corridor],
         options: list[Option],
         nominal: float | None,
-        low: float,
-        high: float,
+        window: Window,
     ) -> Result:
         config = self.config
         if len(lanes) > 1:
@@ -149,18 +167,22 @@ class Pipeline:
         if status is Status.FILTERED and abs(steering - wanted) <= _UNCHANGED:
             status = Status.PASSED
 
-        safe, advised = bool(solver), holding_speed(config, lane, state.speed)
-        if safe and state.speed > advised:
-            status = Status.TOO_FAST
-        if lane.blocked:
-            safe, status, advised = False, Status.UNAVOIDABLE, 0.0
-        elif lane.end < math.inf:
-            advised = min(advised, stopping_speed(config, lane))
-            spare = room_ahead(config, lane) - braking_distance(config, state.speed)
-            if safe and spare < _END_WARNING * state.speed:
-                safe, status = spare >= 0, Status.LANE_ENDING
+        safe, status, advised, caveat = judge(config, lane, option, state.speed, status)
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
-        return Result(clamp(steering, low, high), safe, status, lane.id, barriers, wanted, solver, advised)
+        steering = clamp(steering, window.low, window.high)
+        return Result(
+            steering,
+            safe,
+            status,
+            lane.id,
+            barriers,
+            wanted,
+            solver,
+            advised,
+            "",
+            safe and not caveat,
+            caveat,
+        )
 
     def _cases(
         self, lanes: list[Corridor], options: list[Option], speed: float, nominal: float | None

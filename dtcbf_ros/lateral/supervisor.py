@@ -1,6 +1,5 @@
 """The tick that the node, the simulator and replay share: messages and a time in, a command out."""
 
-import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -29,6 +28,7 @@ _EXPLANATIONS = {
     Status.TOO_FAST: (WARN, "the curve ahead cannot be held at this speed: slow to advised_speed"),
     Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
     Status.UNAVOIDABLE: (ERROR, "there is no way round the obstacle ahead: stop"),
+    Status.OVERHANG: (ERROR, "the corners of the body cannot be kept inside the lane"),
     Status.RECOVERING: (ERROR, "no lane can be held: steering back"),
     Status.REVERSE: (WARN, "reversing: the command is not checked"),
     Status.STANDSTILL: (OK, "standing: the command is not checked"),
@@ -80,8 +80,8 @@ class _View(NamedTuple):
 class Supervisor:
     """Keeps the lane on messages, with their time-outs. It never reads a clock."""
 
-    def __init__(self, config: Config) -> None:
-        self._pipeline = Pipeline(config)
+    def __init__(self, config: Config, prepare: bool = True, comfort: bool = True) -> None:
+        self._pipeline = Pipeline(config, prepare, comfort)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
         self.reset()
@@ -161,6 +161,7 @@ class Supervisor:
         for _ in range(missed):
             self._pipeline.skip()
         self.overruns += missed
+        self._periods = 1.0 if self._last is None else (now - self._last) / self._period
         self._last, self._due = now, self._due + (missed + 1) * self._period
 
     def _steer(self, now: int) -> tuple[Result, Command | None, int, str]:
@@ -201,11 +202,11 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
-        result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal)
+        result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal, self._periods)
         command = Command(now, result.steering, state.speed if speed is None else speed)
         if fault:
             return (
-                dataclasses.replace(result, safe=False, status=fault, reason=problem),
+                result.faulted(fault, problem),
                 command,
                 ERROR,
                 problem,

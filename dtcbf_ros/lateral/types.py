@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 
@@ -11,14 +11,16 @@ class VehicleState:
     """Velocities of the centre of mass, along the car's own axes.
 
     `steering` is the measured tyre angle, if there is one. `age` is how many seconds ago this
-    state and the lanes that come with it were measured.
+    state was measured, and the lanes with it, unless they have a `lane_age` of their own. Only
+    method paper uses `lateral_velocity`, and estimates it if that is None.
     """
 
     speed: float
-    lateral_velocity: float = 0.0
+    lateral_velocity: float | None = 0.0
     yaw_rate: float = 0.0
     steering: float | None = None
     age: float = 0.0
+    lane_age: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +29,8 @@ class Lane:
 
     `preview` holds (metres ahead, curvature), linear between the points and constant after the
     last. A lane with a `width` allows an offset of (width - vehicle.width) / 2, instead of
-    limits.max_offset. `end_distance` is how far ahead it ends; `blocked` says that an obstacle
-    stands there, with no way round it.
+    limits.max_offset, and less where the body's corners need it. `end_distance` is how far ahead it
+    ends; `blocked` says that an obstacle stands there, with no way round it.
     """
 
     id: str = ""
@@ -49,6 +51,7 @@ class Status(str, Enum):
     TOO_FAST = "too_fast"
     LANE_ENDING = "lane_ending"
     UNAVOIDABLE = "unavoidable"
+    OVERHANG = "overhang"
     RECOVERING = "recovering"
     STANDSTILL = "standstill"
     REVERSE = "reverse"
@@ -66,6 +69,9 @@ class Result:
     `safe` is true only if `steering` was checked to keep the barrier condition of `lane`.
     `nominal` is the command before filtering, `solver` the backend that answered, and
     `advised_speed` the speed at which the previewed lane can be held.
+
+    `certified` adds that the car stays in its lane from here on, while the errors keep within
+    `bounds.*`. Of a command that is only safe, `caveat` says why the proof does not cover it.
     """
 
     steering: float
@@ -77,3 +83,9 @@ class Result:
     solver: str = ""
     advised_speed: float = math.inf
     reason: str = ""
+    certified: bool = False
+    caveat: str = ""
+
+    def faulted(self, status: Status, reason: str) -> "Result":
+        """The same command, which can no longer be vouched for."""
+        return replace(self, safe=False, status=status, reason=reason, certified=False, caveat="")

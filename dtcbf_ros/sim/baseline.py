@@ -4,6 +4,7 @@ import math
 
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
+from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.barriers.paper import feedback_gain
 from dtcbf_ros.lateral.car.bicycle import coefficients
 from dtcbf_ros.sim.metrics import Truth
@@ -23,7 +24,16 @@ def run_continuous(scenario: Scenario, config: Config) -> list[Truth]:
     world, run = World(scenario, config), []
     a_max, (h_uu, h_ud, _, h_dd) = config.limits.max_acceleration, config.cost.hessian
     while not world.finished:
-        (_, _, y, psi, nu, r, speed, _), road, _ = world.observe(0)
+        state, road, _ = world.observe(0)
+        if state is None or road is None or state.lateral_velocity is None:
+            raise InputError("the baseline needs the whole state at every tick")
+        y, psi, nu, r, speed = (
+            state.offset,
+            state.heading_error,
+            state.lateral_velocity,
+            state.yaw_rate,
+            state.speed,
+        )
         a11, a12, _, _, b1, _ = coefficients(config.vehicle, speed)
         r_d, v = speed * road.lanes[0].curvature, nu + speed * psi
         gain = feedback_gain(config.vehicle, speed, config.period)

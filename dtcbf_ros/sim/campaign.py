@@ -2,10 +2,12 @@
 
 import math
 import random
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dtcbf_ros.config import Config, load_config
+from dtcbf_ros.config.schema import Vehicle
 from dtcbf_ros.settings import updated, values
 from dtcbf_ros.sim.drivers import LONGITUDINAL
 from dtcbf_ros.sim.loop import Simulation
@@ -14,6 +16,11 @@ from dtcbf_ros.sim.world import World
 
 MODELS = ("single_track", "drift", "multi_body")
 _HOLD = 3.0  # s in each curve
+# Made-up cars with the understeer of real ones: 2.9 and 4.3 degrees for each g.
+_UNDERSTEERING = (
+    Vehicle(1650.0, 2900.0, 1.11, 1.59, 90000.0, 120000.0, width=1.8, length=4.6),
+    Vehicle(3000.0, 7500.0, 1.60, 2.06, 110000.0, 170000.0, width=2.0, length=5.9),
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Trial:
     preview: bool = True
     split: bool = False
     stop_and_go: bool = False  # from rest to rest, never at a steady speed for long
+    real_world: bool = False  # an understeering car, and all the flaws of `_flaws`
+    comfort: bool = True  # False leaves only the barrier's rows to bound the command
 
 
 def build(trial: Trial) -> tuple[Scenario, Config, Config]:
@@ -43,6 +52,9 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
 
     car, speed = draw.choice(CARS), between(3.0, 30.0)
     truth = load_config(car, {"actuator.delay": between(0, 0.24), "actuator.time_constant": between(0, 0.27)})
+    if trial.real_world:
+        car, truth = "config", replace(truth, vehicle=draw.choice(_UNDERSTEERING))
+        truth = updated(truth, {"actuator.max_angle": 0.7})
     wrong = {
         name: values(truth)[name] * (1 + error * between(-1, 1))
         for name, error in (
@@ -102,6 +114,9 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
             "side_acceleration": trial.disturbed * between(-0.5, 0.5),
         },
     }
+    if trial.real_world:
+        changes["plant"].update(model="drift", backlash=0.002, bank=draw.choice([-0.04, 0.04]))
+        changes["sensing"] = _flaws(draw, between)
     if trial.driver in ("push", "wander"):  # one steady curve, to settle in
         changes.update(duration=20.0, road={"segments": segments[:2]})
     if trial.stop_and_go:
@@ -120,6 +135,20 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     return updated(Scenario(), changes), truth, belief
 
 
+def _flaws(draw: random.Random, between: Callable[[float, float], float]) -> dict[str, Any]:
+    """Sensors as public drives show them, with the noise's size left as it is."""
+    return {
+        "lateral_velocity": draw.choice(["measured", "zero", "rear_axle", "none"]),
+        "correlation_time": between(0.2, 1.0),
+        "offset_bias": between(-0.01, 0.01),
+        "heading_bias": between(-0.001, 0.001),
+        "yaw_rate_bias": between(-0.001, 0.001),
+        "preview_error": 0.0003,
+        "rate": draw.choice([20.0, 25.0, 50.0, 100.0]),
+        "latency": between(0.0, 0.05),
+    }
+
+
 def run_trial(trial: Trial) -> dict[str, Any]:
     """Run until the end, or until the car is well out of its lane."""
     scenario, truth, belief = build(trial)
@@ -127,7 +156,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     if trial.controller == "none":
         largest = _unfiltered(World(scenario, truth))
         return {**about, "max_offset": largest, "min_margin": truth.limits.max_offset - largest}
-    simulation = Simulation(scenario, truth, belief)
+    simulation = Simulation(scenario, truth, belief, trial.comfort)
     late, left, silent, well_inside, changed = [], False, False, 0, 0
     for step in simulation:
         if step.truth.margin < 0 and not left:

@@ -16,8 +16,8 @@ EPOCH = SECOND  # simulated time starts here, as a stamp of zero means "not set"
 class Step(NamedTuple):
     """One period: what the controller was sent, what it did, and where the car really was."""
 
-    state: StateMessage
-    road: RoadMessage
+    state: StateMessage | None
+    road: RoadMessage | None
     nominal: Command | None
     tick: Tick
     truth: Truth
@@ -26,9 +26,13 @@ class Step(NamedTuple):
 class Simulation:
     """Iterate to run it. `belief` is the controller's configuration, where that differs from the truth."""
 
-    def __init__(self, scenario: Scenario, config: Config, belief: Config | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, config: Config, belief: Config | None = None, comfort: bool = True
+    ) -> None:
         self.world = World(scenario, config)
-        self.supervisor = Supervisor(controller_config(belief or config, scenario))
+        self.supervisor = Supervisor(
+            controller_config(belief or config, scenario), prepare=False, comfort=comfort
+        )
         self.metrics = Metrics(config)
 
     def __iter__(self) -> Iterator[Step]:

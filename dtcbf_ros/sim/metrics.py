@@ -40,7 +40,7 @@ class Metrics:
         self._lane = ""
         self._offset = self._acceleration = self._sustained = self._jerk = self._jerk_squares = 0.0
         self._clearance = self.margin = math.inf
-        self._steps = self._unsafe = self._interventions = self._lane_changes = 0
+        self._steps = self._certified = self._unsafe = self._interventions = self._lane_changes = 0
         self.last: Truth | None = None
 
     def add(self, truth: Truth, result: Result) -> None:
@@ -56,6 +56,7 @@ class Metrics:
         self.margin = min(self.margin, truth.margin) if math.isfinite(truth.margin) else -1e9
         self._clearance = min(self._clearance, truth.clearance)
         self._steps += 1
+        self._certified += result.certified
         self._unsafe += not result.safe
         self._interventions += abs(result.steering - result.nominal) > 1e-6
         self._lane_changes += bool(self._lane and result.lane) and result.lane != self._lane
@@ -87,6 +88,7 @@ class Metrics:
             "rms_jerk": math.sqrt(self._jerk_squares / steps),
             "min_clearance": self._clearance if self._clearance < math.inf else None,
             "unsafe_steps": self._unsafe,
+            "certified_share": self._certified / steps,
             "intervention_share": self._interventions / steps,
             "lane": self._lane,
             "lane_changes": self._lane_changes,

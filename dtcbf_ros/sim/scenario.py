@@ -8,7 +8,7 @@ from typing import Any
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import find_file, parse_yaml, read_text
-from dtcbf_ros.settings import flatten, setting, updated
+from dtcbf_ros.settings import added, flatten, setting, updated
 
 CARS = ("ford_escort", "bmw_320i", "vw_vanagon")
 
@@ -87,6 +87,29 @@ class Plant:
     side_acceleration: float = setting(0.0, "Side wind or road bank.", "m/s^2", -5, 5)
     noise: float = setting(0.0, "Sensor noise, in units of 2 cm, 2 cm/s, 2 mrad and 2 mrad/s.", "", 0, 100)
     measures_steering: bool = setting(True, "Whether the tyre angle is reported.")
+    stiffness_front: float = added(1.0, "Factor on the front axle's true stiffness.", "", 0.2, 3)
+    stiffness_rear: float = added(1.0, "Factor on the rear axle's true stiffness.", "", 0.2, 3)
+    backlash: float = added(0.0, "Whole play between the actuator and the tyres.", "rad", 0, 0.2)
+    bank: float = added(0.0, "Slope into the road's tightest curve, and less in others.", "", -0.5, 0.5)
+
+
+@dataclass(frozen=True)
+class Sensing:
+    rate: float | None = added(None, "Rate of state and curvature, if not the controller's.", "Hz", 1, 1000)
+    latency: float = added(0.0, "From a measurement to its arrival.", "s", 0, 1)
+    lane_latency: float = added(0.0, "How much older the lanes are than their stamp.", "s", 0, 1)
+    correlation_time: float = added(0.0, "Of plant.noise; 0 makes it white.", "s", 0, 100)
+    offset_bias: float = added(0.0, "Added to the measured offset.", "m", -5, 5)
+    heading_bias: float = added(0.0, "Added to the measured heading.", "rad", -0.5, 0.5)
+    yaw_rate_bias: float = added(0.0, "Added to the measured yaw rate.", "rad/s", -0.5, 0.5)
+    preview_error: float = added(
+        0.0, "Standard deviation of the curvature 60 m ahead; a sixth of it at the car.", "1/m", 0, 0.1
+    )
+    lateral_velocity: str = added(
+        "measured",
+        "What is reported: the truth, 0, cg_to_rear times the yaw rate, or nothing.",
+        choices=("measured", "zero", "rear_axle", "none"),
+    )
 
 
 @dataclass(frozen=True)
@@ -106,6 +129,7 @@ class Scenario:
     )
     driver: Driver = Driver()
     plant: Plant = Plant()
+    sensing: Sensing = Sensing()
 
     def __post_init__(self) -> None:
         if self.plant.model == "multi_body" and self.plant.car == "config":

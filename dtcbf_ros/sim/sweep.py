@@ -4,15 +4,18 @@ import csv
 import hashlib
 import itertools
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dtcbf_ros import __version__
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.parameter_file import FIRST_RELEASE
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import read_text
-from dtcbf_ros.settings import updated
+from dtcbf_ros.settings import fingerprint, updated
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import Scenario
@@ -94,14 +97,26 @@ class Sweep:
             verdicts.append(Verdict(setting, margin, jerk, held and margin >= min_margin))
         return verdicts
 
+    def warnings(self) -> list[str]:
+        """Name the releases, other than this one, whose runs the journal holds."""
+        versions = Counter(result.get("version", FIRST_RELEASE) for result in self.results.values())
+        return [
+            f"{count} of these runs were made by version {version}, whose controller differs; "
+            "choose another --out to make them again"
+            for version, count in versions.items()
+            if version != __version__
+        ]
+
     def _open(self, folder: Path) -> Path:
         roads = [
             read_text(Path(file)) for file in sorted({run.scenario.road.file for run in self.runs} - {""})
         ]
-        journal, plan = (
-            folder / "journal.jsonl",
-            json.dumps(hashlib.sha256(repr((self.runs, roads)).encode()).hexdigest()),
+        runs = ", ".join(
+            f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, config={fingerprint(config)})"
+            for setting, scenario, config in self.runs
         )
+        journal = folder / "journal.jsonl"
+        plan = json.dumps(hashlib.sha256(f"([{runs}], {roads!r})".encode()).hexdigest())
         lines = journal.read_text().splitlines() if journal.is_file() else []
         if lines[:1] != [plan]:
             if folder.exists() and (folder.is_file() or any(folder.iterdir())):
@@ -130,4 +145,5 @@ class Sweep:
 
 
 def _simulate(run: Run) -> dict[str, Any]:
-    return Simulation(run.scenario, run.config, updated(run.config, run.setting)).run()
+    summary = Simulation(run.scenario, run.config, updated(run.config, run.setting)).run()
+    return {**summary, "version": __version__}

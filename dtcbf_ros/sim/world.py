@@ -1,15 +1,12 @@
 """Road, car, sensors and driver: everything outside the controller."""
 
 import math
-import random
 from collections.abc import Sequence
 
 import numpy as np
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.messages import Command, LaneGeometry, Obstacle, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import describe, nearest_lane
 from dtcbf_ros.road.bypass import BypassPlanner
@@ -22,8 +19,8 @@ from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
 from dtcbf_ros.sim.metrics import Truth
 from dtcbf_ros.sim.plants import CommonRoadCar, PaperCar
 from dtcbf_ros.sim.scenario import Scenario
+from dtcbf_ros.sim.sensors import Sensors
 
-_NOISE = Noise()
 _LOST_OFFSET, _LOST_HEADING = 25.0, 2.0  # m, rad
 
 
@@ -62,7 +59,7 @@ class World:
         ]
         self._planner = BypassPlanner(self.line, config)
         self._driver = NominalDriver(scenario.driver, config, scenario.seed)
-        self._random = random.Random(f"noise {scenario.seed}")
+        self._sensors = Sensors(scenario, config)
         self.steps = self._resting = 0
         self._look()
         if self.lost:
@@ -70,7 +67,7 @@ class World:
                 f"a start.offset of {start.offset:g} m with a start.heading of {start.heading:g} rad is off "
                 f"the road: a run ends at {_LOST_OFFSET:g} m or {_LOST_HEADING:g} rad"
             )
-        self._starts_outside, self._top_speed, self._blocked_at = self._margin() < 0, speed, math.inf
+        self._starts_outside, self._blocked_at = self._margin() < 0, math.inf
 
     @property
     def time(self) -> float:
@@ -94,26 +91,20 @@ class World:
 
     def remarks(self) -> list[str]:
         """What a user needs to know, to read the figures of the run so far."""
-        found, vehicle = [self.line.note] if self.line.note else [], self.config.vehicle
+        found = [self.line.note] if self.line.note else []
         if self._starts_outside:
             found.append("the car starts outside its lane: see the scenario's start.offset")
         if self.scenario.driver.angle and self.scenario.driver.kind in ("none", "wander"):
             found.append(f"driver.angle has no effect, as driver.kind is {self.scenario.driver.kind}")
-        extra_steering = understeer(vehicle) * self._top_speed**2 / vehicle.wheelbase
-        if self.model != "paper" and self.scenario.plant.car == "config" and abs(extra_steering) > 0.25:
-            found.append(
-                f"plant {self.model} is neutral-steer, and at {self._top_speed:.0f} m/s your car is far "
-                "from that: plant.model paper keeps the balance of its axles"
-            )
         if self._blocked_at < math.inf:
             width_known = width_is_known(self.line, self.config)
             hint = "" if width_known else " (road.width is not set, so only its own lane may be used)"
             found.append(f"at {self._blocked_at:.1f} s the lane was blocked, so the simulator braked{hint}")
         return found
 
-    def observe(self, stamp: int) -> tuple[StateMessage, RoadMessage, Command | None]:
+    def observe(self, stamp: int) -> tuple[StateMessage | None, RoadMessage | None, Command | None]:
         """What the sensors and the driver send now."""
-        plant, (speed, nu, r, steering), lanes = self.scenario.plant, self.car.body, self._lanes
+        (speed, nu, r, steering), lanes = self.car.body, self._lanes
         lane_id, offset, heading = nearest_lane(lanes, self.place.offset, self._heading)
         nominal = None
         if self.scenario.driver.kind != "none":
@@ -124,25 +115,14 @@ class World:
             )
             across = speed * math.sin(heading) + nu * math.cos(heading)
             nominal = Command(stamp, self._driver.steer(self.time, offset, across, speed, curvature))
-        if plant.noise:
-            gauss = self._random.gauss
-            offset = gauss(offset, plant.noise * _NOISE.offset)
-            heading = gauss(heading, plant.noise * _NOISE.heading)
-            nu = gauss(nu, plant.noise * _NOISE.lateral_velocity)
-            r = gauss(r, plant.noise * _NOISE.yaw_rate)
-            steering = gauss(steering, plant.noise * _NOISE.steering)
-        if not self.scenario.road.preview:
-            lanes = [lane._replace(preview_distance=(), preview_curvature=()) for lane in lanes]
-        state = StateMessage(
-            stamp, lane_id, offset, heading, nu, r, speed, steering if plant.measures_steering else None
-        )
-        return state, RoadMessage(stamp, lanes), nominal
+        state = StateMessage(stamp, lane_id, offset, heading, nu, r, speed, steering)
+        return *self._sensors.report(state, lanes), nominal
 
     def advance(self, steering: float, followed: str = "") -> Truth:
         """Run one period with this command, and return the truth at its start."""
         place, lane, speed = self.place, self._nearest, self.car.body.speed
         time, heading = self.time, self._heading
-        margin, self._top_speed = self._margin(), max(self._top_speed, speed)
+        margin = self._margin()
         chosen = next((entry for entry in self._lanes if entry.id == followed), lane)
         clearance, lanes = self._clearance(), self._lanes
 

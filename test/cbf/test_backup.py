@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from dtcbf_ros.cbf import Backup, BackupFilter, DelayedSystem, ModelError, check_certificate
 from dtcbf_ros.cbf.backup.certificate import Rollout, surprise_bounds
-from dtcbf_ros.cbf.backup.polygon import Polygon
+from dtcbf_ros.cbf.backup.polygon import Polygon, aim_between
 
 
 def gain(a, b):
@@ -156,5 +156,11 @@ def test_the_polygons_inputs_are_those_of_a_linear_program(seed):
         )
         for side in (1, -1)
     ]
-    found = Polygon(value, width, *slopes.T).inputs(-0.3, 0.3)
-    assert found == (pytest.approx([end.x[0] for end in ends], abs=1e-6) if ends[0].success else None)
+    polygon = Polygon(*slopes.T)
+    edges = polygon.edges(value, polygon.bound(width), -0.3, 0.3)
+    assert bool(edges) == ends[0].success
+    if edges:
+        assert [edge.input for edge in edges] == pytest.approx([end.x[0] for end in ends], abs=1e-6)
+        for u in np.linspace(edges[0].input, edges[1].input, 5):
+            point = u, aim_between(edges, u, 3 * draw.normal())
+            assert (np.abs(value + slopes @ point) <= width + 1e-7).all()

@@ -12,6 +12,18 @@ from dtcbf_ros.lateral.types import VehicleState
 MAX_HEADING = 1.0  # rad; no lane counts as held beyond this, as the models are for small angles
 
 
+class Window(NamedTuple):
+    """The commands that the actuator allows at this tick, and the periods since the last."""
+
+    low: float
+    high: float
+    periods: float = 1.0
+
+    @property
+    def on_time(self) -> bool:
+        return 0.5 < self.periods < 1.5
+
+
 class Option(NamedTuple):
     """What one lane asks of the steering at this tick."""
 
@@ -21,6 +33,8 @@ class Option(NamedTuple):
     barrier: float
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
     side: float = 0.0  # m, how far to the left it leads
+    caveat: str = "method paper has no proof for a real car"  # why the proof does not cover it
+    overhang: bool = False  # the car's centre can keep to the lane, but not its corners
 
 
 class Method(Protocol):
@@ -33,8 +47,11 @@ class Method(Protocol):
     def configure(self, config: Config) -> None:
         """Take new parameters and keep the estimates."""
 
-    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
-        """Evaluate each lane, given that the actuator allows commands from `low` to `high`."""
+    def prepare(self) -> None:
+        """Do now whatever would otherwise hold up a tick."""
+
+    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
+        """Evaluate each lane."""
 
     def commit(self, steering: float, lane: str) -> None:
         """One period passes with this command."""

@@ -11,8 +11,9 @@ from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
-from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option
-from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model
+from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
+from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model, slip_share
+from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide.law import authority, pull
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
 from dtcbf_ros.lateral.types import VehicleState
@@ -99,18 +100,24 @@ class PaperMethod:
         self.slowest = 0.55 * config.period * float(np.abs(np.linalg.eigvals([[a11, a12], [a21, a22]])).max())
         self._set_speed(max(self.slowest, 10.0))
 
+    def prepare(self) -> None:
+        """There is nothing to build."""
+
     def restart(self, steering: float | None) -> None:
         self._age = math.inf
         self._measured = self._motion = (0.0, 0.0, 0.0, 0.0, 0.0)
         if steering is not None:
             self._commands = deque([steering], maxlen=round(MAX_AGE * self._config.rate))
 
-    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
-        speed, period = state.speed, self._config.period
+    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
+        speed, period, (low, high, _) = state.speed, self._config.period, window
         if speed != self._speed:
             self._set_speed(speed)
         # An old measurement is carried to the present, through the commands sent since.
-        measured = (state.lateral_velocity, state.yaw_rate, 0.0, 0.0, 0.0)
+        sideways = state.lateral_velocity
+        if sideways is None:
+            sideways = state.yaw_rate * steady_turn(self._config.vehicle, speed)[0]
+        measured = (sideways, state.yaw_rate, 0.0, 0.0, 0.0)
         if measured != self._measured or not 0.5 * period < state.age - self._age < 1.5 * period:
             self._measured = self._motion = measured
             for ticks_ago in range(round(state.age / period), 0, -1):
@@ -125,7 +132,7 @@ class PaperMethod:
 
         options = []
         for lane in lanes:
-            _, y, psi, _, curvatures, limit, _, _ = lane.ahead(distance, sideways, turn) if distance else lane
+            _, y, psi, _, curvatures, limit, *_ = lane.ahead(distance, sideways, turn) if distance else lane
             r_d = speed * curvatures[0]
             v = nu + speed * psi
             drift = a11 * nu + a12 * r + speed * (r - r_d)  # -F_0 / M
@@ -149,11 +156,13 @@ class PaperMethod:
 
     def _recover(self, y: float, v: float, drift: float, low: float, high: float) -> float:
         """From afar the paper's law saturates into a limit cycle, so recovery has a law of its own."""
-        a_max, able = (
-            self._config.limits.max_acceleration,
-            authority(self._config, self._speed, max_jerk=math.inf),
-        )
-        wanted = clamp(pull(y, v, 0.0, able.pole, able, self._speed), -a_max, a_max)
+        config, speed = self._config, self._speed
+        a_max, scale = config.limits.max_acceleration, config.limits.max_offset
+        able = authority(config, speed, max_jerk=math.inf)
+        # The fastest double pole that the delay, the jerk and the acceleration each allow across the lane.
+        robust = 1 / (0.2 + 2.5 * slip_share(config.vehicle, speed) * config.actuator.delay)
+        pole = min(robust, 1.4 * (able.jerk / scale) ** (1 / 3), 1.3 * math.sqrt(able.acceleration / scale))
+        wanted = clamp(pull(y, v, 0.0, 0.5 * pole, 2 * pole, able, self._speed), -a_max, a_max)
         return clamp((wanted - drift) / self._model[4], low, high)
 
     def commit(self, steering: float, lane: str) -> None:

@@ -1,180 +1,227 @@
-"""The method for a real actuator: predict across the delay, then keep an escape from each edge open."""
+"""The method for a real actuator: admit a command only if a backup can take over after it.
+
+docs/guarantees.md gives the theorem. Commands here are tangents of the tyre angle.
+"""
 
 import math
-from functools import partial
 from typing import ClassVar
 
+import numpy as np
+
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
-from dtcbf_ros.cbf.formula import Atom, Formula, all_of
+from dtcbf_ros.cbf.formula import Array, Atom, Formula, all_of
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option
-from dtcbf_ros.lateral.decide.law import Authority, authority, kept_margin, pull
-from dtcbf_ros.lateral.escape import HORIZONS, Escape, horizon_for
+from dtcbf_ros.lateral.barriers import assumptions
+from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
+from dtcbf_ros.lateral.barriers.comfort import Comfort
+from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
+from dtcbf_ros.lateral.barriers.preview import Trend, curvatures_along
+from dtcbf_ros.lateral.barriers.readout import Motion, Readout
+from dtcbf_ros.lateral.barriers.rows import Demands, Interval
+from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
+from dtcbf_ros.lateral.car.estimator import Estimator
+from dtcbf_ros.lateral.car.model import STATES
 from dtcbf_ros.lateral.inputs.checks import Corridor
-from dtcbf_ros.lateral.lane_filter import LaneFilter, stretch
-from dtcbf_ros.lateral.observer import BodyObserver
-from dtcbf_ros.lateral.tables import SLOWEST
 from dtcbf_ros.lateral.types import VehicleState
 
-_SMOOTHING = 0.04  # s, time constant with which the law and the approach band follow their targets
-_SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
-_COMFORT = 0.85  # share of the jerk limit and the spare acceleration used, unless the lane needs more
-_BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
-_GUESS = 0.5  # s beyond the delay and the lag for which a change of curvature is taken to go on
-_JERK_WINDOW = 0.08  # s; jerk is limited after at least this much smoothing, so that noise does not count
+# The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
+# In a tight curve it still has the second share on top of the curve's own.
+_PLANNED, _SPARE = 0.85, 0.2
+_NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
+_SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
 
 class PredictiveMethod:
-    """The rows of one lane, in order of priority: actuator, acceleration, lane, comfort.
+    """The rows of one lane, in order of priority: actuator, lane, backup, comfort.
 
-    All are bounds on the lead's total lateral acceleration a = free + gain * u, which is x2 of the
-    paper's partially control affine form. The comfort rows have already yielded to the others.
+    The backup's aim has been eliminated, which leaves one bound on each side of the command. The
+    comfort rows have already yielded to the others.
     """
 
     atoms: ClassVar[tuple[Atom, ...]] = tuple(
         Atom(name)
         for name in (
-            *("above_low", "below_high", "acceleration_left", "acceleration_right"),
-            *("inside", "escapes_left", "escapes_right", "comfort_left", "comfort_right"),
+            *("above_low", "below_high", "inside"),
+            *("backup_right", "backup_left", "comfort_right", "comfort_left"),
         )
     )
     formula: ClassVar[Formula] = all_of(atoms)
-    slowest = SLOWEST
+    slowest = 0.1
 
-    def __init__(self, config: Config) -> None:
-        self._observer = BodyObserver(config)
-        self._filter = LaneFilter()
-        self._escape = Escape()
-        self._followed = ""
-        self.restart(None)
+    def __init__(self, config: Config, comfort: bool = True) -> None:
+        self._estimator, self._with_comfort, self._config = Estimator(config), comfort, config
+        self._assumptions = assumptions.Assumptions()
         self.configure(config)
+        self.restart(0.0)
 
     def configure(self, config: Config) -> None:
         """Take new parameters and keep the estimates."""
-        self._observer.configure(config)
-        self._config, period, tables = config, config.period, self._observer.tables
-        self._delay, self._lag = tables.delay_ticks * period, tables.lag
-        self._horizons = [
-            horizon_for(length, self._delay, self._lag, period, _SMOOTHING) for length in HORIZONS
-        ]
-        self._law_share = -math.expm1(-period / _SMOOTHING)
-        self._felt_share = -math.expm1(-period / max(self._lag, _JERK_WINDOW))
+        if config.vehicle != self._config.vehicle:
+            self._estimator.learner.forget()
+        self._estimator.configure(config)
+        self._config, self._blend, self._blended = config, Blend(tables_for(config)), (math.nan, -1)
+        self._admission, self._assumptions.settled = Admission(config, self._blend), 0
+
+    def prepare(self) -> None:
+        self._blend.tables.prepare()
 
     def restart(self, steering: float | None) -> None:
-        self._observer.restart(steering)
-        self._response: tuple[float, ...] | None = None  # both accelerations, as offset and slope in u
-        self._aim = self._felt = math.nan  # the last steered acceleration, and the prompt one after the lag
+        self._estimator.restart(None if steering is None else math.tan(steering))
+        self._assumptions, self._trend = assumptions.Assumptions(), Trend()
+        self._admission.forget()
         if steering is not None:
-            self._steering = steering
+            self._command, self._followed = math.tan(steering), ""
 
     def commit(self, steering: float, lane: str) -> None:
-        self._observer.push(steering)
-        self._steering, self._followed = steering, lane
-        if self._response is not None:
-            free, gain, steered_free, steered_gain = self._response
-            self._aim = steered_free + steered_gain * steering
-            self._felt += self._felt_share * (free + gain * steering - self._felt)
+        command = math.tan(steering)
+        self._admission.commit(lane, command - self._command)
+        self._estimator.push(command)
+        self._command, self._followed = command, lane
 
-    def options(self, state: VehicleState, lanes: list[Corridor], low: float, high: float) -> list[Option]:
-        config, speed, estimate = self._config, state.speed, self._filter
-        between, since = self._observer.measure(state)
-        nu = self._observer.lateral_velocity
-        estimate.update(config, lanes, self._followed, between, speed, nu / speed)
-        moved, lead_moved, lead_velocity, free, steered_free, gain, steered_gain, head_start = (
-            self._observer.predict()
+    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
+        config, estimator, tables = self._config, self._estimator, self._blend.tables
+        estimator.measure(state, lanes, self._followed, tables.ages)
+        if moved := self._blended != (estimator.speed, estimator.age):
+            self._move_tables()
+        if (
+            estimator.catch_up(self._blend.gains.observer if estimator.speed >= tables.slowest else None)
+            or moved
+        ):
+            self._readout.refresh()
+
+        watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
+        of_the_car = watch.of_the_car(config, estimator, self._surprises, tables.slowest, tables.ages)
+        of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
+        caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
+        if len(estimator.lane.distances) == 1:
+            self._trend.update(estimator.lane, state.speed, config.period)
+        changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
+        return [self._option(lane, window, changes, caveat, len(lanes) > 1) for lane in lanes]
+
+    def _move_tables(self) -> None:
+        config, estimator, blend = self._config, self._estimator, self._blend
+        if self._blended[1] != estimator.age:
+            self._readout = Readout(config, blend, estimator)
+        self._blended, self._pace = (
+            (estimator.speed, estimator.age),
+            max(estimator.speed, blend.tables.slowest),
         )
-        self._response = (free, gain, steered_free, steered_gain)
-        if between is None:
-            self._aim, self._felt = steered_free + steered_gain * self._steering, free + gain * self._steering
-        aim, share = self._aim, self._law_share
-
-        def towards(target: float) -> float:
-            """The prompt acceleration of the command that moves the steered one on towards `target`."""
-            return free + gain * (aim + share * (target - aim) - steered_free) / steered_gain
-
-        able = authority(config, speed)
-        a_max = config.limits.max_acceleration
-        allowed = yield_to(free + gain * low, free + gain * high, -a_max, a_max)
-        # At a crawl, turning the tyres gives a brief acceleration far beyond any that they can hold.
-        least, most = yield_to(*allowed, -able.acceleration, able.acceleration)
-        span = most - least
-        for horizon in self._horizons:
-            if horizon.length * able.pole >= 3.0:
-                break
-        self._escape.set_car(horizon, speed, least, most, able.jerk, able.acceleration)
-        jerk_reach = _COMFORT * config.limits.max_jerk * config.period / self._felt_share
-        smooth = (self._felt - jerk_reach, self._felt + jerk_reach)
-        law_pole, band_pole = (
-            min(config.law.bandwidth, able.pole),
-            min(config.barrier.approach_rate, able.pole),
+        blend.move_to(*self._blended)
+        self._admission.refresh()
+        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3)
+        margin = self._admission.rows(False).resting_margin(in_a_curve)
+        self._comfort, self._surprises = (
+            Comfort(config, blend.gains, self._pace, margin),
+            blend.gains.surprises.tolist(),
         )
-        shared = ((1.0, -low), (-1.0, high), (-gain, a_max - free), (gain, a_max + free))
+        # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
+        ticks = np.arange(0.5 - estimator.span, len(blend.tables.shapes))
+        extra = (self._pace - estimator.speed) * np.maximum(ticks, 0)
+        self._stations = config.period * (estimator.speed * (estimator.span + ticks) + extra)
 
-        options = []
-        for measured in lanes:
-            _, y, psi, distances, curvatures, limit, _, _ = (
-                measured.ahead(*since) if since.distance else measured
+    def _option(
+        self, lane: Corridor, window: Window, changes: Interval, caveat: str, in_a_split: bool
+    ) -> Option:
+        config, estimator, pace, comfort = self._config, self._estimator, self._pace, self._comfort
+        road, rows = lane, self._admission.rows(lane.has_width)
+        if caveat and len(lane.distances) == 1:
+            road = self._trend.continued(config, lane, estimator.speed, comfort.able)
+        lead = estimator.lead * estimator.speed * config.period
+        curvatures, tightest = curvatures_along(
+            config, road, self._stations + lead if lead else self._stations
+        )
+        coming, sharpest = curvatures[estimator.span :], comfort.able.acceleration / (pace * pace)
+        caveat = caveat or (assumptions.NO_ROOM if lane.limit < rows.narrowest else "")
+        caveat = caveat or assumptions.of_the_road(config, coming, tightest, lane.limit, pace)
+
+        if tightest > sharpest:
+            plan, motion, tightest = self._read_too_tight(lane, curvatures, sharpest, rows.near_ticks)
+            caveat = caveat or assumptions.SHARP_ROAD
+        else:
+            plan, fixed, motion = self._readout.read(lane, curvatures)
+        most = config.limits.max_acceleration
+        planned = max(_PLANNED, math.ceil(50 * tightest * pace * pace / most) / 50 + _SPARE)
+        demands, admitted = Demands(lane.limit, planned * most), None
+        if not caveat:
+            proved = plan.copy()
+            proved[:STATES] = fixed
+            since = estimator.age, self._assumptions.settled
+            admitted = self._admission.by_proof(lane, proved, coming, demands, changes, since)
+        if admitted is None:
+            changes = yield_to(*changes, *comfort.grip(motion))
+            admitted = self._admission.by_effort(
+                lane, plan, demands, changes, caveat or assumptions.OUTSIDE_SET
             )
-            y, psi = y + estimate.offset_error, psi + estimate.heading_error
-            wary = able
-            if len(distances) == 1:  # no preview: a curve may begin at any moment, and take its share
-                wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
-                distances, curvatures = self._guessed(curvatures[0], speed, able)
-            drift = speed * (math.sin(psi) + estimate.heading_bias) + nu * (math.cos(psi) - 1)
-            offset, velocity = y + drift * (self._delay + self._lag) + lead_moved, drift + lead_velocity
-            scale = stretch(y, psi, curvatures[0], nu / speed)
-            lane_moved, lane_lead, lane_velocity, demand, demand_rate, far = self._escape.set_lane(
-                distances, curvatures, scale, estimate.curvature_bias, (offset, velocity, limit)
-            )
-            demand += head_start * demand_rate
-            side = far - offset - velocity * horizon.length
-            offset, velocity = offset - lane_lead, velocity - lane_velocity + demand_rate * self._lag**2 / 2
-            arriving = y + drift * self._delay + moved - lane_moved
-            inside = min(limit - max(abs(measured.offset), abs(y), abs(arriving)), MAX_HEADING - abs(psi))
+        side = self._side(motion, coming) if in_a_split else 0.0
+        if admitted is None:
+            return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
+        return self._held(lane, window, motion, admitted, side)
 
-            # An escape keeps half the margin, or as much of that as is left.
-            margin = kept_margin(config, limit)
-            hard, soft, room = self._escape.reach(
-                clamp(limit - offset - margin / 8, 0.0, margin / 2),
-                clamp(limit + offset - margin / 8, 0.0, margin / 2),
-            )
-            floor, ceiling = most - span * min(hard[1], 2.0), least + span * min(hard[0], 2.0)
-            held = yield_to(least, most, floor, ceiling)
+    def _read_too_tight(
+        self, lane: Corridor, curvatures: Array, sharpest: float, near_ticks: int
+    ) -> tuple[Array, Motion, float]:
+        """The law never asks for more than the car has, and a far curve is no reason to give up yet.
 
-            # The approach band is the built-in law aimed at either edge, less the margin.
-            closing = clamp(estimate.narrowing, 0.0, 1.0) if measured.id == self._followed else 0.0
-            rest = max(0.0, limit - margin - closing * (self._delay + self._lag))
-            right = pull(offset + rest, velocity - closing, demand, band_pole, wary, speed)
-            left = pull(offset - rest, velocity + closing, demand, band_pole, wary, speed)
-            gentle = _COMFORT * a_max + (1 - _COMFORT) * min(a_max, abs(demand))
-            right, left = min(a_max, max(right, -gentle)), max(-a_max, min(left, gentle))
-            kept = (most - span * soft[1], least + span * soft[0])
-            comfort = yield_to(*yield_to(*held, *smooth), *kept)
-            bottom, top = yield_to(*comfort, towards(right), towards(left))
+        Returns the plan, the motion, and the curvature that the backup may plan on top of.
+        """
+        span = self._estimator.span
+        possible = np.concatenate([curvatures[:span], curvatures[span:].clip(-sharpest, sharpest)])
+        motion, near = self._readout.read(lane, possible)[2], slice(span, span + near_ticks)
+        within = np.array_equal(possible[near], curvatures[near])
+        possible[near] = curvatures[near]
+        return self._readout.read(lane, possible)[0], motion, sharpest * within
 
-            law = towards(clamp(pull(offset, velocity, demand, law_pole, able, speed), -a_max, a_max))
-            # Jerk gives way while the car is still in the lane, but not once it is out.
-            back = yield_to(*allowed, floor, ceiling) if inside >= 0 else yield_to(*allowed, *smooth)
-            recovery = partial(clamp, (law - free) / gain, (back[0] - free) / gain, (back[1] - free) / gain)
-            barrier = min(inside, *room)
-            rows = (
-                *shared,
-                (0.0, barrier),
-                (-gain, ceiling - free),
-                (gain, free - floor),
-                (-gain, top - free),
-                (gain, free - bottom),
-            )
-            strain = 2 if min(soft) < 0.5 else int(right > aim + _SHARP or left < aim - _SHARP)
-            options.append(Option(rows, (law - free) / gain, recovery, barrier, strain, side))
-        return options
+    def _held(
+        self, lane: Corridor, window: Window, motion: Motion, admitted: Admitted, side: float
+    ) -> Option:
+        comfort, command, half = self._comfort, self._command, self._config.vehicle.length / 2
+        right, left = lowest, highest = admitted.edges[0].input, admitted.edges[1].input
+        law, strain = comfort.law(motion, lane), 2
+        if admitted.forced:
+            lowest = highest = clamp(law, right, left)
+        else:
+            *approach, strain = comfort.approach(motion, lane)
+            if self._with_comfort:
+                gentle = yield_to(*yield_to(right, left, *comfort.grip(motion)), *comfort.smooth(motion))
+                lowest, highest = yield_to(*gentle, *approach)
+        right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
+        inside = _inside(lane)
+        rows = (
+            (1.0, -window.low),
+            (-1.0, window.high),
+            (0.0, inside),
+            (1.0, -right),
+            (-1.0, left),
+            (1.0, -math.atan(command + lowest)),
+            (-1.0, math.atan(command + highest)),
+        )
+        overhang = admitted.overhang or (
+            lane.has_width
+            and abs(lane.offset - half * half / 2 * lane.curvatures[0]) + half * abs(math.sin(lane.heading))
+            > lane.limit
+        )
+        barrier = min(inside, lane.limit - admitted.furthest)
+        return Option(
+            rows, law, lambda: clamp(law, right, left), barrier, strain, side, admitted.caveat, overhang
+        )
 
-    def _guessed(
-        self, curvature: float, speed: float, able: Authority
-    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """Stands in for a preview. Past the delay and the lag, no curve tightens beyond what can be held."""
-        near = speed * (self._delay + self._lag)
-        far = near + speed * _GUESS
-        first, second = self._filter.guess(curvature, near, far, able.jerk / speed**3)
-        sharpest = max(abs(first), _COMFORT * able.acceleration / speed**2)
-        return (0.0, near, far), (curvature, first, clamp(second, -sharpest, sharpest))
+    def _lost(self, lane: Corridor, motion: Motion, changes: Interval, room: float, side: float) -> Option:
+        """The law steers back. Jerk gives way while the car is still in the lane, but not once it is out."""
+        law, inside = self._comfort.law(motion, lane), _inside(lane)
+        if inside < 0:
+            changes = yield_to(*changes, *self._comfort.smooth(motion))
+        back, barrier = math.atan(self._command + clamp(law, *changes)), min(inside, room, _NOT_HELD)
+        return Option(
+            [(0.0, barrier)] * len(self.atoms), math.atan(self._command + law), lambda: back, barrier, 2, side
+        )
+
+    def _side(self, motion: Motion, coming: Array) -> float:
+        """How far to the left of the car's straight course the lane will be."""
+        period = self._config.period
+        bends = coming[: round(_SIDE_TIME / period)]
+        course = motion.offset + motion.velocity * period * len(bends)
+        return float(bends.cumsum().sum()) * (self._pace * period) ** 2 - course
+
+
+def _inside(lane: Corridor) -> float:
+    return min(lane.limit - abs(lane.offset), MAX_HEADING - abs(lane.heading))

@@ -48,6 +48,7 @@ class LaneChoice:
             favoured = bool(sign) and preferred
             faults = (  # the gravest first
                 lane.blocked,
+                option.overhang and not current,
                 not current and (self._settling > 0 or option.barrier < config.barrier.margin / 3),
                 outlasted and _ends_soon(config, lane, pace),
                 too_late_to_slow(config, lane, pace, holding),

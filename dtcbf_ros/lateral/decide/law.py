@@ -1,11 +1,11 @@
-"""The built-in law of the predictive method, and the authority that it and the barrier count on."""
+"""How to make for an offset within what the steering can do, moving or standing."""
 
 import math
 from typing import NamedTuple
 
 from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.car.bicycle import slip_share, steering_per_curvature
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
 
@@ -13,8 +13,7 @@ class Authority(NamedTuple):
     """What the steering can do at one speed."""
 
     acceleration: float  # m/s^2
-    jerk: float  # m/s^3, the share that an escape may count on
-    pole: float  # 1/s, the fastest approach that these allow
+    jerk: float  # m/s^3, the share that an approach may count on
     braking: float = math.inf  # m/s^2, the most that an approach may count on to stop
 
 
@@ -26,11 +25,7 @@ def authority(config: Config, speed: float, max_jerk: float | None = None) -> Au
     # At speed the front axle acts at once, and the rest only as the car yaws.
     prompt = min(steady, 0.5 * vehicle.stiffness_front / vehicle.mass)
     jerk = config.barrier.authority * min(max_jerk or limits.max_jerk, prompt * actuator.max_rate)
-    scale = limits.max_offset
-    # A faster pole would make the loop weave if the delay is a fifth off.
-    robust = 1 / (0.2 + 2.5 * slip_share(vehicle, speed) * actuator.delay)
-    pole = min(robust, 1.4 * (jerk / scale) ** (1 / 3), 1.3 * math.sqrt(acceleration / scale))
-    return Authority(acceleration, jerk, pole)
+    return Authority(acceleration, jerk)
 
 
 def kept_margin(config: Config, limit: float) -> float:
@@ -38,24 +33,28 @@ def kept_margin(config: Config, limit: float) -> float:
     return clamp(0.4 * limit, 0.0, config.barrier.margin)
 
 
-def pull(error: float, velocity: float, demand: float, pole: float, able: Authority, speed: float) -> float:
+def pull(
+    error: float, velocity: float, demand: float, gain: float, damping: float, able: Authority, speed: float
+) -> float:
     """The total acceleration that brings an offset `error` to zero without overshoot.
 
-    Near zero this is `demand - pole^2 error - 2 pole velocity`, where `demand` is the curve's own
+    Near zero this is `demand - damping (velocity + gain error)`, where `demand` is the curve's own
     acceleration. Further out, the speed of approach is kept to what can be shed in time.
     """
     distance = abs(error)
     spare = able.acceleration - (demand if error > 0 else -demand)
     brake = clamp(spare, 0.05 * able.acceleration, able.braking)
+    # Each cap stays below the speed that could just be shed, sqrt(2 brake d) and (9 jerk d^2 / 8)^(1/3),
+    # by about 0.55, which leaves room for the lag. The last keeps the heading within 30 degrees.
     approach = min(
-        0.5 * pole * distance,
+        gain * distance,
         math.sqrt(0.6 * brake * distance),
         0.6 * (able.jerk * distance * distance) ** (1 / 3),
         0.5 * speed,
     )
     shortfall = (-approach if error > 0 else approach) - velocity
     size = abs(shortfall)
-    return demand + math.copysign(min(2 * pole * size, math.sqrt(2 * able.jerk * size)), shortfall)
+    return demand + math.copysign(min(damping * size, math.sqrt(2 * able.jerk * size)), shortfall)
 
 
 def standing_band(config: Config, lane: Corridor) -> tuple[float, float]:

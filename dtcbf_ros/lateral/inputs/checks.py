@@ -31,15 +31,21 @@ class Corridor(NamedTuple):
     limit: float
     end: float
     blocked: bool
+    has_width: bool = False
 
-    def ahead(self, distance: float, sideways: float = 0.0, turn: float = 0.0) -> "Corridor":
-        """This lane as seen after the car has gone `distance` forwards and `sideways`, and turned."""
+    def curvature_at(self, distance: float) -> float:
         distances, curvatures = self.distances, self.curvatures
         passed = bisect_right(distances, distance)
         here = curvatures[max(0, passed - 1)]
         if 0 < passed < len(distances):
             start = distances[passed - 1]
             here += (curvatures[passed] - here) * (distance - start) / (distances[passed] - start)
+        return here
+
+    def ahead(self, distance: float, sideways: float = 0.0, turn: float = 0.0) -> "Corridor":
+        """This lane as seen after the car has gone `distance` forwards and `sideways`, and turned."""
+        distances, curvatures = self.distances, self.curvatures
+        passed, here = bisect_right(distances, distance), self.curvature_at(distance)
         bend = drift = start = 0.0
         first = curvatures[0]
         for stop, last in zip((*distances[1:passed], distance), (*curvatures[1:passed], here)):
@@ -56,6 +62,7 @@ class Corridor(NamedTuple):
             self.limit,
             self.end - distance,
             self.blocked,
+            self.has_width,
         )
 
 
@@ -73,7 +80,9 @@ def check_state(state: VehicleState) -> VehicleState:
     """Return the state in plain floats, or raise InputError."""
     speed, nu, r, tyre, age = state.speed, state.lateral_velocity, state.yaw_rate, state.steering, state.age
     if (  # the usual case needs no copy
-        type(speed) is type(nu) is type(r) is type(age) is float
+        nu is not None
+        and state.lane_age is None
+        and type(speed) is type(nu) is type(r) is type(age) is float
         and abs(speed) + abs(nu) + abs(r) < MAX_SPEED
         and abs(r) <= MAX_YAW_RATE
         and 0.0 <= age <= MAX_AGE
@@ -82,12 +91,13 @@ def check_state(state: VehicleState) -> VehicleState:
         return state
     return VehicleState(
         within("speed", state.speed, MAX_SPEED),
-        within("lateral_velocity", state.lateral_velocity, MAX_SPEED),
+        None if nu is None else within("lateral_velocity", nu, MAX_SPEED),
         within("yaw_rate", state.yaw_rate, MAX_YAW_RATE),
         None
         if state.steering is None
         else within("the measured steering angle", state.steering, math.pi / 2),
         max(0.0, within("age", state.age, MAX_AGE)),
+        None if state.lane_age is None else max(0.0, within("lane_age", state.lane_age, MAX_AGE)),
     )
 
 
@@ -121,6 +131,7 @@ def _check_lane(lane: Lane, config: Config) -> Corridor:
             limit,
             math.inf if lane.end_distance == math.inf else within("end_distance", lane.end_distance, 1e9),
             bool(lane.blocked),
+            lane.width is not None,
         )
     except InputError as error:
         raise InputError(f"lane '{lane.id}': {error}") from None

@@ -1,0 +1,98 @@
+"""Watches what the proof assumes. Each check gives its caveat in words, or nothing."""
+
+import math
+
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.car.estimator import Estimator
+from dtcbf_ros.lateral.inputs.checks import Corridor
+
+_STEADY_SPEED, _SPEED_TIME = 0.01, 1.0  # the speed keeps within this share of its mean over so many s
+_WARM_UP = 0.3  # s beyond the delay, before a first estimate is relied on
+_PROBATION = 1.0  # s for which errors must keep their bounds again
+_PROMISE_TIME = 0.5  # s over which a preview is held against the road that comes
+_SMALL = 0.05  # most that curvature times the limit may be, for the model to hold across the lane
+_SLACK = 0.1  # share of a previewed change that may be owed to a wrong distance
+
+STARTING = "the estimator has only just started"
+CRAWLING = "the speed is too low for the proof"
+CHANGING_SPEED = "the speed is changing"
+STALE = "the state is older than bounds.age"
+AGEING = "the state is coming later than it did"
+BEYOND_BOUNDS = "the car or its sensors err by more than bounds.* allow"
+LATE_TICK = "this tick did not come on time"
+SURPRISING_ROAD = "the curvature is not as it was previewed, within bounds.curvature"
+NARROWING = "the lane is narrowing"
+SHARP_ROAD = "the curve ahead is too tight or too sudden for the proof"
+NO_ROOM = "bounds.* leave no room in this lane at this speed"
+OUTSIDE_SET = "the backup could not hold the lane from here under every error within bounds.*"
+
+
+class Assumptions:
+    """`settled` counts the ticks since the estimate's error was last unknown."""
+
+    def __init__(self) -> None:
+        self.settled = 0
+        self._waiting, self._mean_speed = (0.0, STARTING), math.nan
+        self._promise: Corridor | None = None
+        self._travelled = self._since = 0.0  # m and s since the promise was made
+        self._broken = (0.0, "")  # s for which a broken promise still counts, and how it was broken
+
+    def of_the_car(
+        self, config: Config, estimator: Estimator, most: list[float], slowest: float, ages: list[int]
+    ) -> str:
+        """Call once per tick. `most` is the largest surprise that errors within the bounds can give."""
+        speed, period = estimator.speed, config.period
+        seconds, caveat = self._waiting[0] - period, self._waiting[1]
+        self.settled += 1
+        if not self._mean_speed > 0:
+            self._mean_speed = speed
+        self._mean_speed += (speed - self._mean_speed) * period / _SPEED_TIME
+        first, second, third = estimator.surprises
+        if estimator.jumped or speed < slowest:
+            self.settled, seconds, caveat = 0, config.actuator.delay + _WARM_UP, STARTING
+        elif abs(first) > most[0] or abs(second) > most[1] or abs(third) > most[2]:
+            self.settled, seconds, caveat = 0, _PROBATION, BEYOND_BOUNDS
+        self._waiting = seconds, caveat
+        if speed < slowest:
+            return CRAWLING
+        if abs(speed - self._mean_speed) > _STEADY_SPEED * speed:
+            return CHANGING_SPEED
+        if estimator.age not in ages:
+            return STALE if estimator.age > ages[-1] else AGEING
+        return caveat if seconds > 0 else ""
+
+    def of_the_past(self, config: Config, lane: Corridor, speed: float, age: float) -> str:
+        """Call once per tick, with the lane followed as it was measured `age` seconds ago."""
+        promise, period = self._promise, config.period
+        self._travelled, self._since = self._travelled + speed * period, self._since + period
+        seconds, caveat = self._broken[0] - period, self._broken[1]
+        if promise is not None and promise.id == lane.id:
+            expected = promise.curvature_at(self._travelled - speed * age)
+            allowed = 2 * config.bounds.curvature + _SLACK * abs(expected - promise.curvatures[0]) + 1e-12
+            if abs(lane.curvatures[0] - expected) > allowed:
+                seconds, caveat = _PROMISE_TIME, SURPRISING_ROAD
+            elif promise.limit - lane.limit > config.bounds.offset / 2:
+                seconds, caveat = _PROMISE_TIME, NARROWING
+        if promise is None or promise.id != lane.id or self._since >= _PROMISE_TIME:
+            self._promise, self._travelled, self._since = lane, speed * age, 0.0
+        self._broken = seconds, caveat
+        return caveat if seconds > 0 else ""
+
+
+def of_the_road(config: Config, curvatures: Array, tightest: float, limit: float, speed: float) -> str:
+    """Of the curvature at each coming tick. No check here turns on where along the road the car is."""
+    if not tightest:
+        return ""
+    changes = np.abs(curvatures[1:] - curvatures[:-1])
+    change = changes.item(changes.argmax()) * config.rate
+    followable = (
+        tightest * speed * speed <= config.limits.max_acceleration
+        and tightest * limit <= _SMALL
+        and change * speed * speed <= config.limits.max_jerk
+        and change * steering_per_curvature(config.vehicle, speed) <= config.actuator.max_rate / 2
+    )
+    return "" if followable else SHARP_ROAD

@@ -1,0 +1,92 @@
+"""What is wished of a command, where the barrier leaves a choice. Values are changes of the command."""
+
+import math
+
+from dtcbf_ros.cbf.alternatives import clamp, yield_to
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.barriers.readout import Motion
+from dtcbf_ros.lateral.barriers.rows import Interval
+from dtcbf_ros.lateral.barriers.tables import JERK_TIME, Gains
+from dtcbf_ros.lateral.car.model import ARRIVED, steady_turn
+from dtcbf_ros.lateral.decide.law import authority, kept_margin, pull
+from dtcbf_ros.lateral.inputs.checks import Corridor
+
+_SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
+_BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
+_SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
+_CLEAR = 1.1  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
+_STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
+
+
+class Comfort:
+    """The backup's own law at one speed, with its pull towards the aim kept within what the car can do.
+
+    That law is a multiple of (wanted acceleration - acceleration), where the wanted one is linear in
+    the offset and its velocity. `pull` is the same near the aim, and saturates away from it.
+    """
+
+    def __init__(self, config: Config, gains: Gains, speed: float, resting_margin: float) -> None:
+        self._config, self._speed, self._margin = config, speed, _CLEAR * resting_margin
+        self.able = able = authority(config, speed)
+        self._wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
+        _, self._by_soon, self._by_later = gains.accelerations[:, ARRIVED].tolist()
+        self._jerk = _SHARE * config.limits.max_jerk * max(JERK_TIME, config.period)
+
+        self._slip, tyre = steady_turn(config.vehicle, speed)
+        on_offset, on_heading, on_slip, on_turn, on_tyre, on_command = gains.feedback.tolist()
+        self._per_offset, self._per_velocity = -on_offset, -on_heading / speed
+        approach = self._per_offset / self._per_velocity  # 1/s
+        turning = (on_heading - on_slip) * self._slip - on_turn - (on_tyre + on_command) * tyre
+        self._per_acceleration = max(turning / speed**2, self._per_velocity / (_STIFFEST * approach))
+        self._damping = self._per_velocity / self._per_acceleration
+        self._to_centre = min(approach, config.law.bandwidth / 2)
+        self._to_edge = min(approach, config.barrier.approach_rate / 2)
+
+    def law(self, motion: Motion, lane: Corridor) -> float:
+        """The built-in law, which makes for the middle of where the body fits."""
+        most, demand = self._config.limits.max_acceleration, self._speed**2 * motion.curvature
+        error = motion.offset - (clamp(0.0, *self._rests(lane, motion.curvature)) if lane.has_width else 0.0)
+        wanted = pull(error, motion.velocity, demand, self._to_centre, self._damping, self.able, self._speed)
+        return self._unpulled(motion) + self._per_acceleration * clamp(wanted, -most, most)
+
+    def grip(self, motion: Motion) -> Interval:
+        """Within limits.max_acceleration."""
+        most, by_soon, by_later = self._config.limits.max_acceleration, self._by_soon, self._by_later
+        low, high = (-most - motion.later) / by_later, (most - motion.later) / by_later
+        return yield_to(low, high, (-most - motion.soon) / by_soon, (most - motion.soon) / by_soon)
+
+    def smooth(self, motion: Motion) -> Interval:
+        """Within limits.max_jerk."""
+        coming = motion.soon - motion.now
+        return (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
+
+    def approach(self, motion: Motion, lane: Corridor) -> tuple[float, float, bool]:
+        """No faster towards either edge than the law would go to rest near it; and whether that is sharp."""
+        offset, velocity, curvature, _, now, _, _ = motion
+        speed, most, gain, damping = (
+            self._speed,
+            self._config.limits.max_acceleration,
+            self._to_edge,
+            self._damping,
+        )
+        able, demand = self.able if len(lane.distances) > 1 else self._wary, speed * speed * curvature
+        gentle = _SHARE * most + (1 - _SHARE) * min(most, abs(demand))
+        right_rest, left_rest = self._rests(lane, curvature)
+        right = clamp(pull(offset - right_rest, velocity, demand, gain, damping, able, speed), -gentle, most)
+        left = clamp(pull(offset - left_rest, velocity, demand, gain, damping, able, speed), -most, gentle)
+        unpulled, scale = self._unpulled(motion), self._per_acceleration
+        return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
+
+    def _unpulled(self, motion: Motion) -> float:
+        """The change of command that makes for no acceleration at all."""
+        pulled = self._per_offset * motion.offset + self._per_velocity * motion.velocity
+        return motion.backup + pulled - self._per_acceleration * self._speed**2 * motion.curvature
+
+    def _rests(self, lane: Corridor, curvature: float) -> Interval:
+        """The offsets at which a car pushed to the right and to the left comes to rest."""
+        rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
+        if not (lane.has_width and curvature):
+            return -rest, rest
+        half = self._config.vehicle.length / 2
+        swing, bent = half * abs(curvature * self._slip), half * half / 2 * curvature
+        return yield_to(-math.inf, math.inf, max(0.0, swing + bent) - rest, rest - max(0.0, swing - bent))

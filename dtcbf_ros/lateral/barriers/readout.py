@@ -1,0 +1,100 @@
+"""From the estimate and a lane's preview to a plan. All of that is linear, and done as one product."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.barriers.tables import BEND, PLAN, Blend, velocity_scale
+from dtcbf_ros.lateral.car.estimator import ESTIMATES, FIXED, Estimator
+from dtcbf_ros.lateral.car.learner import FRONT_BIAS, REAR_BIAS
+from dtcbf_ros.lateral.car.model import ARRIVED, HEADING, OFFSET, SIDEWAYS, STATES, TYRE, steady_turn
+from dtcbf_ros.lateral.inputs.checks import Corridor
+
+
+class Motion(NamedTuple):
+    """The learnt car when this tick's command arrives, at the tables' speed."""
+
+    offset: float
+    velocity: float  # across the lane
+    curvature: float  # of the lane there
+    backup: float  # the change of command by the backup that aims at the centre
+    now: float  # the lateral acceleration, and what it will be at the two times of `Gains.accelerations`
+    soon: float
+    later: float
+
+
+class Readout:
+    """Its input is: how a lane differs from the estimator's, the estimate, the commands, the curvatures."""
+
+    def __init__(self, config: Config, blend: Blend, estimator: Estimator) -> None:
+        self._config, self._blend, self._estimator, self.span = config, blend, estimator, estimator.span
+        self._road = 3 + ESTIMATES + self.span
+        self._inputs = np.zeros(self._road + self.span + len(blend.tables.shapes))
+        self._matrix = np.zeros((PLAN + STATES + len(Motion._fields), len(self._inputs)))
+        self._matrix[BEND:PLAN, self._road + self.span :] = blend.tables.fit
+
+    def refresh(self) -> None:
+        """Call when the tables have moved, or the learnt model has changed."""
+        vehicle, estimator, gains, matrix = (
+            self._config.vehicle,
+            self._estimator,
+            self._blend.gains,
+            self._matrix,
+        )
+        speed, first = estimator.speed, self._road + self.span
+        pace, stiffness = max(speed, self._blend.tables.slowest), estimator.learner.stiffness
+        predicted = np.zeros((ESTIMATES, len(self._inputs)))
+        predicted[:, 3:first] = estimator.prediction()
+        learnt, fixed, scale = predicted[:STATES], predicted[FIXED], velocity_scale(speed)[:, None]
+        learnt[OFFSET, 0] = fixed[OFFSET, 0] = learnt[HEADING, 1] = fixed[HEADING, 1] = 1.0
+        learnt[OFFSET, 2], learnt[HEADING, 2] = self.span * self._config.period, 1 / speed
+        learnt /= scale
+
+        # The learnt car is measured from where its biases would leave it at rest.
+        front, rear = predicted[FRONT_BIAS], predicted[REAR_BIAS]
+        learnt[HEADING] += rear
+        learnt[SIDEWAYS] -= rear
+        learnt[TYRE : ARRIVED + 1] += front - rear
+        turn = _turn(*steady_turn(vehicle, speed, *stiffness))
+        matrix[:STATES] = learnt - turn[:, None] * matrix[BEND]
+        matrix[PLAN : PLAN + STATES] = (
+            fixed / scale - _turn(*steady_turn(vehicle, speed))[:, None] * matrix[BEND]
+        )
+
+        learnt[:, first] -= turn
+        lacking = steady_turn(vehicle, pace, *stiffness)[1] - steady_turn(vehicle, pace)[1]
+        foreseen = gains.previews[0] + lacking * gains.previews[1]
+        foreseen[0] -= foreseen.sum()
+        offset, velocity, curvature, backup, *_ = motion = matrix[PLAN + STATES :]
+        offset[:], velocity[:], curvature[first] = (
+            learnt[OFFSET],
+            pace * (learnt[HEADING] + learnt[SIDEWAYS]),
+            1.0,
+        )
+        backup[:] = gains.feedback.dot(learnt)
+        backup[first : first + len(foreseen)] += foreseen
+        motion[-3:] = gains.accelerations.dot(learnt)
+        motion[-3:, first] += pace * pace
+
+    def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:
+        """Return the learnt car's plan, the state that the fixed observer has in its place, and the motion."""
+        estimator, inputs, road = self._estimator, self._inputs, self._road
+        turn = lane.heading - estimator.lane.heading
+        distance = estimator.speed * self._config.period * (self.span + estimator.lead)
+        inputs[0], inputs[1], inputs[2] = (
+            lane.offset - estimator.lane.offset + turn * distance,
+            turn,
+            estimator.drift(turn),
+        )
+        inputs[3 : 3 + ESTIMATES] = estimator.state
+        inputs[3 + ESTIMATES : road] = estimator.commands.last(self.span)
+        inputs[road:] = curvatures
+        outputs = self._matrix.dot(inputs)
+        return outputs[:PLAN], outputs[PLAN : PLAN + STATES], Motion(*outputs[PLAN + STATES :].tolist())
+
+
+def _turn(slip: float, tyre: float) -> Array:
+    """A steady turn for each unit of curvature, with both velocities divided by the speed."""
+    return np.array([0.0, -slip, slip, 1.0, tyre, tyre])

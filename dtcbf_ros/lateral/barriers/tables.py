@@ -1,0 +1,239 @@
+"""The backup and its certificate, built ahead on a grid of speeds and blended in between."""
+
+import math
+from bisect import bisect_left
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dtcbf_ros.cbf.backup.certificate import Rollout, fading, surprise_bounds
+from dtcbf_ros.cbf.backup.series import powers
+from dtcbf_ros.cbf.errors import ModelError
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Limits
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system
+from dtcbf_ros.lateral.car.estimator import SURPRISE_TIME
+from dtcbf_ros.lateral.car.model import ARRIVED, STATES, delay_ticks, model_at, steady_state
+from dtcbf_ros.lateral.inputs.checks import MAX_SPEED
+
+# A plan's coordinates. First the state less that of the steady turn, with both velocities divided
+# by the speed. Then the change of command, the aim, the curvature, and its steps from knot to knot.
+CHANGE, AIM, BEND = STATES, STATES + 1, STATES + 2
+KNOTS = 21
+PLAN = BEND + KNOTS
+JERK_TIME, SETTLED_TIME = 0.08, 0.35  # s; comfort looks this far past a command's arrival
+
+_RATIO = 1.1  # between neighbouring speeds
+_BULGE = 0.25  # of a second difference; a parabola leaves its chord by half as much
+_HORIZON, _ROAD = 11.0, 0.45  # in time constants of the slowest backup; the share that has a preview
+_AGES = (0.0, 0.2, 0.4, 0.7, 1.0)  # shares of bounds.age
+# The largest error of the first estimate, beyond that of the sensors: rad of side slip and of tyre angle.
+_START_SLIP, _START_TYRE = 0.02, 0.01
+
+
+class Gains(NamedTuple):
+    """What does not depend on the age of the state. Rows are sorted by output, and then by time."""
+
+    feedback: Array  # change of command, over the plan's state
+    previews: Array  # the same over the coming curvature, and over a tyre angle that the model lacks
+    observer: Array
+    surprises: Array  # the most that errors within the bounds can show
+    fading: Array  # of the first estimate's error, by ticks since
+    accelerations: Array  # now, at JERK_TIME and at SETTLED_TIME, over the state, with the command held
+    nominal: Array
+    spread: Array
+
+
+class Margins(NamedTuple):
+    """What does: the reserve for the bounded errors, and its growth with the others."""
+
+    reserve: Array
+    mismatch: Array
+    start: Array
+
+
+class Tables:
+    """Everything for one car. Below `slowest` the car is steered by distance, as it is at that speed."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.slowest = 2.0 * math.sqrt(config.vehicle.wheelbase / 2.7)
+        self.delay = delay_ticks(config)
+        self.ages = sorted({math.ceil(share * config.bounds.age * config.rate - 1e-9) for share in _AGES})
+        self._count = math.ceil(math.log(MAX_SPEED / self.slowest, _RATIO)) + 1
+
+        seconds = _HORIZON / min(bandwidth(config, speed) for speed in (self.slowest, 15 * self.slowest))
+        spacing = max(1, round(min(_ROAD * seconds, 4.0) * config.rate / (KNOTS - 1)))
+        road = spacing * (KNOTS - 1)
+        horizon = max(round(min(seconds, 60.0) * config.rate), 2 * road)
+        steps = [0]
+        while steps[-1] < horizon:
+            widest = spacing if steps[-1] < 1.2 * road else horizon
+            steps.append(steps[-1] + max(1, min(widest, round(0.2 * steps[-1] + 0.008 * config.rate))))
+        self.steps = np.array(steps)
+        self.rows = len(steps) + 1
+        ramps = np.clip(np.arange(road + 1)[:, None] / spacing - np.arange(KNOTS - 1), 0, 1)
+        self.shapes = np.column_stack([np.ones(road + 1), ramps])
+        self.fit = np.linalg.solve(self.shapes.T @ self.shapes, self.shapes.T)
+        self.preview_ticks = 3 * road // 4
+        self._exact: dict[int, tuple[Array, ...]] = {}
+        self._spans: dict[int, tuple[tuple[Array, Array], ...]] = {}
+
+    def prepare(self) -> None:
+        """Build every speed now, so that no tick has to."""
+        # Threads gain nothing on matrices this small, and on a busy machine they cost minutes.
+        with threadpool_limits(1):
+            for index in range(self._count - 1):
+                self.span(index)
+        self._exact.clear()
+
+    def place(self, speed: float) -> tuple[int, float]:
+        """The span of speeds that holds this one, and how far through it that is."""
+        position = math.log(max(speed, self.slowest) / self.slowest, _RATIO)
+        index = min(int(position), self._count - 2)
+        return index, position - index
+
+    def span(self, index: int) -> tuple[tuple[Array, Array], ...]:
+        """(start, change) of the packed gains, and then of the margins for each age.
+
+        Blending errs by an eighth of a second difference, to second order. The bounds allow for it.
+        """
+        if index not in self._spans:
+            found = []
+            for part, (before, first, second, after) in enumerate(
+                zip(*map(self._at, range(index - 1, index + 3)))
+            ):
+                bulge = _BULGE * np.maximum(
+                    np.abs(before - 2 * first + second), np.abs(first - 2 * second + after)
+                )
+                start = first.copy()
+                if part:
+                    start += bulge
+                else:
+                    gains, errors = self.unpack_gains(start), self.unpack_gains(bulge)
+                    gains.spread[:] += errors.spread + errors.nominal
+                    gains.surprises[:] += errors.surprises
+                    gains.fading[:] += errors.fading
+                found.append((start, second - first))
+            self._spans[index] = tuple(found)
+        return self._spans[index]
+
+    def unpack_gains(self, packed: Array) -> Gains:
+        rows = (OUTPUTS * self.rows, PLAN)
+        small = [
+            (STATES,),
+            (2, self.preview_ticks + 1),
+            (STATES, 3),
+            (3,),
+            (len(self.steps), STATES),
+            (3, STATES),
+        ]
+        return Gains(*_views(packed, [*small, rows, rows]))
+
+    def unpack_margins(self, packed: Array) -> Margins:
+        rows = OUTPUTS * self.rows
+        return Margins(*_views(packed, [(rows,), (rows,), (rows, STATES)]))
+
+    def basis(self, speed: float) -> Array:
+        """From a plan's coordinates to the library's: state, command, aim and knots."""
+        basis = np.eye(PLAN)
+        basis[:STATES, :STATES] *= velocity_scale(speed)
+        basis[:STATES, BEND] = steady_state(self._config.vehicle, speed)
+        basis[CHANGE] += basis[ARRIVED]
+        return basis
+
+    def _at(self, index: int) -> tuple[Array, ...]:
+        if index not in self._exact:
+            speed = self.slowest * _RATIO**index
+            try:
+                self._exact[index] = self._build(speed)
+            except (ModelError, np.linalg.LinAlgError) as error:
+                raise InputError(
+                    f"no backup can be built for this car at {speed:.3g} m/s: {error}"
+                ) from error
+        return self._exact[index]
+
+    def _build(self, speed: float) -> tuple[Array, ...]:
+        config, count = self._config, self.steps.item(-1) + 1
+        model = model_at(config, speed)
+        system, (backup, extra_steering) = (
+            lane_system(config, model, 0),
+            design(config, model, self.preview_ticks),
+        )
+        rollout = Rollout(system, backup, self.steps, self.shapes[:, None], self.basis(speed))
+        certificates = [rollout.certificate(self.delay + age) for age in self.ages]
+
+        bounds, scale, last = config.bounds, velocity_scale(speed), np.eye(STATES)[ARRIVED]
+        box = np.array(
+            [bounds.offset, bounds.heading, _START_SLIP * speed, bounds.yaw_rate, _START_TYRE, 0.0]
+        )
+        ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
+        held = powers(model.acceleration[None], model.step + np.outer(model.command, last), ticks[-1] + 1)
+        gains = Gains(
+            (backup.feedback[0] - last) * scale,
+            np.array([backup.preview[:, 0, 0], extra_steering]),
+            backup.observer,
+            surprise_bounds(system, backup, math.exp(-config.period / SURPRISE_TIME), count),
+            fading(system, backup, box, count)[self.steps],
+            held[ticks, 0] * scale,
+            certificates[0].nominal.swapaxes(0, 1),
+            certificates[0].spread.swapaxes(0, 1),
+        )
+        margins = [
+            [part.swapaxes(0, 1) for part in (rows.reserve, rows.mismatch, rows.start)]
+            for rows in certificates
+        ]
+        return tuple(np.concatenate(parts, axis=None) for parts in (gains, *margins))
+
+
+class Blend:
+    """The tables at one speed and age. `move_to` changes its arrays in place."""
+
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        rows = OUTPUTS * tables.rows
+        size = 2 * rows * PLAN + 2 * tables.preview_ticks + 5 + STATES * (7 + len(tables.steps))
+        self._packed = np.zeros(size), np.zeros(rows * (2 + STATES))
+        self.gains, self.margins = (
+            tables.unpack_gains(self._packed[0]),
+            tables.unpack_margins(self._packed[1]),
+        )
+
+    def move_to(self, speed: float, age: int) -> None:
+        """`age` counts ticks. It is rounded up to one of the tables' own, as far as they go."""
+        tables = self.tables
+        index, share = tables.place(speed)
+        gains, *margins = tables.span(index)
+        chosen = margins[min(bisect_left(tables.ages, age), len(margins) - 1)]
+        for packed, (start, change) in zip(self._packed, (gains, chosen)):
+            np.multiply(change, share, out=packed)
+            packed += start
+
+
+def velocity_scale(speed: float) -> Array:
+    """What the plan's state is multiplied by to give the model's."""
+    return np.array([1.0, 1.0, speed, speed, 1.0, 1.0])
+
+
+def tables_for(config: Config) -> Tables:
+    """The tables, shared by all configurations that differ only in what they do not depend on."""
+    car = Config(
+        config.rate,
+        vehicle=config.vehicle,
+        actuator=config.actuator,
+        bounds=config.bounds,
+        limits=Limits(config.limits.max_offset),
+    )
+    return _cached(car)
+
+
+_cached = lru_cache(maxsize=3)(Tables)
+
+
+def _views(packed: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    return [part.reshape(shape) for part, shape in zip(np.split(packed, ends[:-1]), shapes)]

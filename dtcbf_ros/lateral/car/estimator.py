@@ -1,0 +1,215 @@
+"""The car's place in its lane: filtered when it was measured, then carried to when a command arrives."""
+
+import math
+
+import numpy as np
+
+from dtcbf_ros.cbf.backup.series import powers
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
+from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
+from dtcbf_ros.lateral.car.model import (
+    HEADING,
+    MEASURED,
+    OFFSET,
+    SIDEWAYS,
+    STATES,
+    delay_ticks,
+    model_at,
+    steady_turn,
+)
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
+from dtcbf_ros.lateral.types import VehicleState
+
+# `state` holds the learning filter's, then the fixed observer's, then the mean of that one's surprises.
+FIXED, _SURPRISES = slice(LEARNT, LEARNT + STATES), slice(LEARNT + STATES, LEARNT + STATES + 3)
+ESTIMATES = FIXED.stop
+_COMMAND, _CURVE, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 3)  # and then a tick's inputs
+_SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
+_UNIT = np.eye(_SENSORS.stop)
+
+SURPRISE_TIME = 0.2  # s, over which the fixed observer's surprises are averaged
+_SAME_SPEED = 0.003  # share by which the speed may change before the model is made again
+_LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
+_AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
+_RELEARN = 0.05  # s between two updates of the learning filter's gain
+_TRUST = 4.0  # standard deviations of noise that a measurement may be off
+_JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
+
+
+class Estimator:
+    """Runs a fixed observer, which the proof is about, beside a filter that learns.
+
+    Both run `age` ticks behind the present, on offset, heading and yaw rate, each interpolated from
+    its own measurements. So sensors may differ in rate and age, and the age is simply more delay.
+    All lanes come from one measurement, so the estimate in `lane` serves the others.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._work = np.zeros(_SENSORS.stop)
+        self.state, self.learner = self._work[:ESTIMATES], Learner(self._work[:LEARNT])
+        self.commands = Commands(round((MAX_AGE + 2) * config.rate))
+        self.configure(config)
+        self.restart(0.0)
+
+    def configure(self, config: Config) -> None:
+        """Take new parameters and keep the estimate."""
+        self._config, self._delay = config, delay_ticks(config)
+        self._tyre_share = -math.expm1(-config.period / max(config.actuator.time_constant, 1e-9))
+        self._longest, self._batch = (
+            max(2.5, _LONGEST_GAP * config.rate),
+            max(1, round(_RELEARN * config.rate)),
+        )
+        self._jumps = [
+            2 * max(getattr(config.bounds, name), _TRUST * getattr(config.noise, name)) + most
+            for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
+        ]
+        self.speed = math.nan  # that of the model
+
+    def restart(self, command: float | None) -> None:
+        """Start from the next measurement; with `command`, as if that had always been sent."""
+        self._running = False
+        if command is not None:
+            self.learner.forget()
+            self.commands.fill(command)
+            self._tyre, self.speed = command, math.nan
+
+    def push(self, command: float) -> None:
+        """One period passes with this command, the tangent of an angle."""
+        commands = self.commands
+        commands.push(command)
+        self._tyre += self._tyre_share * (commands.at(commands.now - 1 - self._delay) - self._tyre)
+
+    def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
+        """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
+        config, now = self._config, self.commands.now
+        if not abs(state.speed - self.speed) <= _SAME_SPEED * state.speed:
+            self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
+            self.learner.set_model(config, self._model)
+        lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
+        self._lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
+        self.jumped = (
+            not self._running
+            or self._lane_tick - self._lanes.newest > self._longest
+            or gyro_tick - self._gyro.newest > self._longest
+            or abs(state.yaw_rate - self._gyro.latest[0]) > self._jumps[2]
+        )
+        if self.jumped:
+            self._start(state, next((lane for lane in lanes if lane.id == followed), lanes[0]), gyro_tick)
+        else:
+            self._track(state, lanes, followed)
+            self._gyro.add(gyro_tick, (state.yaw_rate,))
+
+        needed = now - math.floor(min(self._lanes.newest, self._gyro.newest) + SAME_TIME)
+        if needed > self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
+            self._kept_age = next((age for age in ages if age >= needed), min(needed, int(self._longest)))
+            self._needed_at = now
+        elif not any(needed <= age < self._kept_age for age in ages):
+            self._needed_at = now if needed == self._kept_age or self._kept_age in ages else self._needed_at
+        self.age = min(now - self._tick, max(needed, self._kept_age))
+        self.span = self.age + self._delay  # ticks from the estimate to the arrival of this tick's command
+        self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
+
+    def catch_up(self, gain: Array | None) -> bool:
+        """Filter up to `age`, and say whether the learnt model changed. With no `gain`, both filters are it."""
+        work, changed = self._work, not self._left
+        if changed:
+            self._relearn(gain)
+        while self._tick < self.commands.now - self.age:
+            if not self._left:
+                changed = True
+                self._relearn(gain)
+            command = self.commands.at(self._tick - self._delay)
+            self._tick, self._left = self._tick + 1, self._left - 1
+            offset, heading, curvature = self._lanes.at(self._tick)
+            curve, self._curvature = (curvature + self._curvature) / 2, curvature
+            work[_COMMAND:] = command, curve, self.drift(0.0), offset, heading, self._gyro.at(self._tick)[0]
+            work[:_COMMAND] = self._step.dot(work)
+        return changed
+
+    @property
+    def surprises(self) -> list[float]:
+        return self._work[_SURPRISES].tolist()
+
+    def drift(self, turn: float) -> float:
+        """What the linear model leaves out of the velocity across a lane that is turned so from `lane`."""
+        heading = self._work.item(HEADING) + turn
+        return self.speed * (math.sin(heading) - heading) + self._work.item(SIDEWAYS) * (
+            math.cos(heading) - 1
+        )
+
+    def prediction(self) -> Array:
+        """`state` at the end of the span, over `state`, the span's commands and its curvatures."""
+        model, step, inputs = self._model, np.zeros((ESTIMATES, ESTIMATES)), np.zeros((ESTIMATES, 2))
+        step[:LEARNT, :LEARNT], step[FIXED, FIXED] = self.learner.step, model.step
+        inputs[:STATES, 0], inputs[:STATES, 1] = inputs[FIXED, 0], inputs[FIXED, 1] = (
+            model.command,
+            model.curve,
+        )
+        moved = powers(inputs.T, step.T, self.span + 1)[-2::-1] if self.span else np.zeros((0, 2, ESTIMATES))
+        return np.hstack([np.linalg.matrix_power(step, self.span), moved[:, 0].T, moved[:, 1].T])
+
+    def _relearn(self, gain: Array | None) -> None:
+        """Write one tick of both filters as one matrix."""
+        model, learner, unit = self._model, self.learner, _UNIT
+        learner.relearn(self._batch)
+        driven = np.outer(model.command, unit[_COMMAND]) + np.outer(model.curve, unit[_CURVE])
+        prior = learner.step.dot(unit[:LEARNT])
+        prior[:STATES] += driven
+        prior[OFFSET, _DRIFT] = self._config.period
+        learnt = prior + learner.gain.dot(unit[_SENSORS] - SEEN.dot(prior))
+        if gain is None:
+            fixed, surprise = learnt[:STATES], 0 * unit[_SENSORS]
+        else:
+            prior = model.step.dot(unit[FIXED]) + driven
+            surprise = unit[_SENSORS] - prior[MEASURED]
+            fixed = prior + gain.dot(surprise)
+        keep = math.exp(-self._config.period / SURPRISE_TIME)
+        self._step = np.concatenate([learnt, fixed, keep * unit[_SURPRISES] + (1 - keep) * surprise])
+        self._left = self._batch
+
+    def _start(self, state: VehicleState, lane: Corridor, gyro_tick: float) -> None:
+        """Take the car to be in a steady turn."""
+        sideways = state.yaw_rate * steady_turn(self._config.vehicle, state.speed)[0]
+        self._tick = math.floor(min(self._lane_tick, gyro_tick) + SAME_TIME)
+        arrived = self.commands.at(self._tick - self._delay - 1)
+        self._work[FIXED] = lane.offset, lane.heading, sideways, state.yaw_rate, self._tyre, arrived
+        self._work[_SURPRISES] = 0.0
+        self.learner.start(self._work[FIXED])
+        self.lane, self._lanes, self._gyro = lane, Samples(), Samples()
+        self._curvature = self._effective_curvature(lane)
+        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._curvature))
+        self._gyro.add(gyro_tick, (state.yaw_rate,))
+        self._kept_age, self._needed_at = 0, self.commands.now
+        self._running, self._left = True, 0
+
+    def _track(self, state: VehicleState, lanes: list[Corridor], followed: str) -> None:
+        """Keep the measurement of the lane followed. A change of lane, or its jump, is not motion."""
+        (offset, heading, curvature), lane = self._lanes.latest, lanes[0]
+        if len(lanes) > 1:
+            lane = min(lanes, key=lambda lane: (lane.id != self.lane.id, abs(lane.offset - offset)))
+        elapsed = (self._lane_tick - self._lanes.newest) * self._config.period
+        turn = elapsed * (state.yaw_rate - state.speed * curvature)
+        across = state.speed * math.sin(heading + turn / 2) + self._work.item(SIDEWAYS) * math.cos(heading)
+        moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
+        if abs(moved) > self._jumps[0] or abs(turned) > self._jumps[1]:
+            self.jumped = True
+            self._shift(moved, turned)
+        if lane.id != followed and len(lanes) > 1:
+            old, lane = lane, next((other for other in lanes if other.id == followed), lane)
+            self._shift(lane.offset - old.offset, lane.heading - old.heading)
+        self.lane = lane
+        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._effective_curvature(lane)))
+
+    def _shift(self, offset: float, heading: float) -> None:
+        self._lanes.shift((offset, heading, 0.0))
+        for first in (0, FIXED.start):
+            self._work[first + OFFSET] += offset
+            self._work[first + HEADING] += heading
+
+    def _effective_curvature(self, lane: Corridor) -> float:
+        """How fast the lane's heading turns, for each metre along the car's axis."""
+        curvature, slip = lane.curvatures[0], self._work.item(SIDEWAYS) / self.speed
+        along = math.cos(lane.heading) - slip * math.sin(lane.heading)
+        return curvature * along / max(0.5, 1 - curvature * lane.offset)
