@@ -23,13 +23,21 @@ def run(arguments: Namespace) -> int:
 
 
 def _as_text(summary: Mapping[str, Any]) -> str:
+    titles = ("speed (m/s)", "tightest radius (m)", "drift caught (m/s)", "proof holds")
     rows = [
-        (f"{row['speed']:g}", f"{row['tightest_radius']:.1f}", f"{row['fastest_drift']:.2f}")
+        (
+            f"{row['speed']:g}",
+            f"{row['tightest_radius']:.1f}",
+            f"{row['fastest_drift']:.2f}",
+            "yes" if row["proved"] else "no",
+            *(f"{row[f'certified_{name}']:.2f}" * row["proved"] for name in ("offset", "drift", "age")),
+        )
         for row in summary["envelope"]
     ]
     return (
         f"The parameters are valid. Method {summary['method']} keeps the car within "
-        f"{summary['max_offset']:g} m of its lane's centre, with a margin of {summary['margin']:g} m.\n"
-        + table(("speed (m/s)", "tightest curve radius (m)", "fastest drift caught (m/s)"), rows)
-        + "\nThese figures hold for the model in this file. They are only as true as it is of your car."
+        f"{summary['max_offset']:g} m of its lane's centre, and {summary['margin']:g} m or more inside.\n"
+        + table((*titles, "room (m)", "drift (m/s)", "to an age of (s)"), rows)
+        + "\nRoom and drift are the largest offset and sideways speed that are certified, on a straight road."
+        "\nThese figures hold for the model in this file. They are only as true as it is of your car."
     )

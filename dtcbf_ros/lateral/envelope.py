@@ -1,36 +1,88 @@
 """What a set of parameters implies, by the controller's own model."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Noise
+from dtcbf_ros.lateral.barriers.predictive import PLANNED
+from dtcbf_ros.lateral.barriers.rows import Demands, Rows
+from dtcbf_ros.lateral.barriers.tables import PLAN, Blend, tables_for
 from dtcbf_ros.lateral.car.bicycle import understeer
-from dtcbf_ros.lateral.controller import Controller
+from dtcbf_ros.lateral.car.model import HEADING, OFFSET
 from dtcbf_ros.lateral.decide.law import authority
+from dtcbf_ros.lateral.inputs.checks import check_lanes
+from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, VehicleState
+
+_SETTLED = 10**9  # ticks
 
 
 class Reach(NamedTuple):
+    """On a straight road with fresh state. The last three are 0 where the proof does not hold."""
+
     speed: float  # m/s
     tightest_radius: float  # m
     fastest_drift: float  # m/s sideways, from the lane's centre, that still counts as safe
+    proved: bool
+    certified_offset: float  # m at which a car that runs straight is still certified
+    certified_drift: float  # m/s, as fastest_drift
+    certified_age: float  # s, the oldest state at which the proof still holds
 
 
 def envelope(config: Config) -> list[Reach]:
-    """The tightest curve and the fastest drift at speeds that suit the car's size."""
-    speeds = (
-        (1.0, 3.0, 5.0, 10.0, 20.0, 30.0, 40.0) if config.vehicle.wheelbase > 1 else (0.5, 1.0, 2.0, 4.0, 8.0)
-    )
-    controller, rows = Controller(config), []
-    for speed in speeds:
-        caught, lost = 0.0, min(0.8 * speed, 10.0)
-        for _ in range(12):
-            drift = (caught + lost) / 2
-            controller.reset()
-            safe = controller.step(VehicleState(speed), [Lane(heading_error=math.asin(drift / speed))]).safe
-            caught, lost = (drift, lost) if safe else (caught, drift)
-        rows.append(Reach(speed, speed * speed / authority(config, speed).acceleration, caught))
-    return rows
+    """What can be held, and what is proved, at speeds that suit the car's size."""
+    full_size = config.vehicle.wheelbase > 1
+    speeds = (1.0, 3.0, 5.0, 10.0, 20.0, 30.0, 35.0, 40.0) if full_size else (0.5, 1.0, 2.0, 4.0, 8.0)
+    pipeline = Pipeline(config, prepare=False)
+    return [_reach(config, pipeline, speed) for speed in speeds]
+
+
+def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float, float], bool]:
+    """Tells whether the proof admits an offset and a drift, for a car that runs straight on a straight."""
+    if config.method == "paper" or speed < tables_for(config).slowest:
+        return lambda offset, drift: False
+    blend, limit = Blend(tables_for(config)), config.limits.max_offset
+    blend.move_to(speed, age)
+    rows, demands = Rows(config, blend, body=False), Demands(limit, PLANNED * config.limits.max_acceleration)
+
+    def admits(offset: float, drift: float) -> bool:
+        plan = np.zeros(PLAN)
+        plan[OFFSET], plan[HEADING] = (
+            offset + drift * (blend.tables.delay + age) * config.period,
+            drift / speed,
+        )
+        doubt = rows.doubt(plan, limit, 0.0, _SETTLED)
+        return limit >= rows.narrowest and bool(rows.proved(plan, doubt, demands, (-math.inf, math.inf)))
+
+    return admits
+
+
+def _reach(config: Config, pipeline: Pipeline, speed: float) -> Reach:
+    def is_safe(drift: float) -> bool:
+        pipeline.reset()
+        lanes = check_lanes([Lane(heading_error=math.asin(drift / speed))], config)
+        return pipeline.step(VehicleState(speed), lanes, None).safe
+
+    fastest, admits = min(0.8 * speed, 10.0), certified_set(config, speed)
+    radius, drift = speed * speed / authority(config, speed).acceleration, _largest(is_safe, fastest)
+    if not admits(0.0, 0.0):
+        return Reach(speed, radius, drift, False, 0.0, 0.0, 0.0)
+    oldest = max(age for age in tables_for(config).ages if certified_set(config, speed, age)(0.0, 0.0))
+    room = _largest(lambda offset: admits(offset, 0.0), config.limits.max_offset)
+    proved_drift = _largest(lambda drift: admits(0.0, drift), fastest)
+    return Reach(speed, radius, drift, True, room, proved_drift, oldest * config.period)
+
+
+def _largest(holds: Callable[[float], bool], beyond: float) -> float:
+    within = 0.0
+    for _ in range(12):
+        middle = (within + beyond) / 2
+        within, beyond = (middle, beyond) if holds(middle) else (within, middle)
+    return within
 
 
 def cautions(config: Config) -> list[str]:
@@ -40,8 +92,10 @@ def cautions(config: Config) -> list[str]:
         found.append(
             "method paper assumes that the tyres turn at once, and keeps no margin: do not put it on a car"
         )
-    elif config.barrier.margin < 3 * config.noise.offset:
-        found.append("barrier.margin is less than three times noise.offset")
+    elif config.bounds.offset < 3 * config.noise.offset:
+        found.append("bounds.offset is less than three times noise.offset, so the noise will often pass it")
+    if config.noise.lateral_velocity != Noise.lateral_velocity:
+        found.append("noise.lateral_velocity has no effect: method predictive does not use lateral velocity")
     if config.method != "paper" and (actuator.delay > 0.24 or actuator.time_constant > 0.27):
         found.append("this actuator is slower than those of the campaign (0.24 s of delay, 0.27 s of lag)")
     vehicle = config.vehicle

@@ -155,9 +155,7 @@ class Pipeline:
             options = merging(config, lanes, options, state.speed)
         choice = self._alternatives.solve(self._cases(lanes, options, state.speed, nominal))
         if choice is None:
-            index = min(
-                range(len(lanes)), key=lambda i: (self._distance_outside(lanes[i]), -options[i].barrier)
-            )
+            index = min(range(len(lanes)), key=lambda i: (*self._remoteness(lanes[i]), -options[i].barrier))
             steering, solver, status = options[index].recovery(), "", Status.RECOVERING
         else:
             index, steering, solver = choice
@@ -203,9 +201,10 @@ class Pipeline:
             cases.append(Case(option.rows, target, curvature / 2, floor, rank, newcomer))
         return cases
 
-    def _distance_outside(self, lane: Corridor) -> float:
-        """Zero inside. The lane followed so far gets a head start, so that recovery does not dither."""
-        return max(0.0, abs(lane.offset) - lane.limit * (1.1 if lane.id == self._choice.followed else 1.0))
+    def _remoteness(self, lane: Corridor) -> tuple[float, bool]:
+        """The distance outside. The lane followed gets a head start, so that recovery does not dither."""
+        other = lane.id != self._choice.followed
+        return max(0.0, abs(lane.offset) - lane.limit * (1.0 if other else 1.1)), other
 
     def _present_steering(self, state: VehicleState) -> float:
         """The tyre angle, from its sensor or from the turn that the car is in."""

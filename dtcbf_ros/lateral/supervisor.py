@@ -67,6 +67,15 @@ class Tick(NamedTuple):
             "nominal_stamp": time_fields(self.taken[2]),
         }
 
+    def certificate_fields(self) -> Fields:
+        """This tick as a Certificate."""
+        result = self.result
+        return {
+            **header(self.stamp),
+            "certified": result.certified,
+            "caveat": result.caveat if result.safe else self.message,
+        }
+
 
 class _View(NamedTuple):
     """A state and the lanes that agree with it."""

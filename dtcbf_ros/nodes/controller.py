@@ -15,7 +15,14 @@ from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.controller import Controller
 from dtcbf_ros.lateral.supervisor import ERROR, WARN, Supervisor, Tick
-from dtcbf_ros.msg import BarrierState, ControllerParameters, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.msg import (
+    BarrierState,
+    Certificate,
+    ControllerParameters,
+    LaneState,
+    RoadCurvature,
+    SteeringCommand,
+)
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import LATCHED, Inbox, Outbox, message_type, ros, spin
@@ -42,6 +49,7 @@ class ControllerNode(LifecycleNode):
         self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
         self._command = Outbox(self, SteeringCommand, "steering_command")
         self._barrier = Outbox(self, BarrierState, "barrier_state")
+        self._certificate = Outbox(self, Certificate, "certificate")
         self._parameters_out = Outbox(self, ControllerParameters, "controller_parameters", LATCHED)
         self._drive = None
         if drive := messages.DRIVE_TYPES.get(config.drive_message):
@@ -103,6 +111,8 @@ class ControllerNode(LifecycleNode):
             self._parameters_out.send({**messages.header(now), "yaml": self._unannounced})
             self._unannounced = ""
         self._barrier.send(tick.fields(solve_time))
+        if self._certificate.listeners:
+            self._certificate.send(tick.certificate_fields())
         self._slowest = max(self._slowest, solve_time)
         self._health.report(tick.level, tick.message)
 
@@ -133,6 +143,8 @@ class ControllerNode(LifecycleNode):
         ages = supervisor.ages(self.get_clock().now().nanoseconds)
         return {
             "status": result.status.value if result else "inactive",
+            "certified": bool(result and result.certified),
+            "caveat": result.caveat if result else "",
             "margin": result.barriers.get(result.lane, math.nan) if result else math.nan,
             "advised_speed": result.advised_speed if result else math.nan,
             **{f"{name}_age": age for name, age in ages.items()},

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from dtcbf_ros import messages
 from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.messages import SECOND, Command, RoadMessage, StateMessage
-from dtcbf_ros.msg import BarrierState, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.msg import BarrierState, Certificate, LaneState, RoadCurvature, SteeringCommand
 from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for
 
 _PATIENCE = 0.25  # s of wall time for which simulated time waits for a tick
@@ -27,11 +27,13 @@ class ControllerLink:
         self._own_listener = int(node.get_parameter("use_sim_time").value)  # of /clock
         self._commands = Inbox(node, SteeringCommand, "steering_command", RELIABLE)
         self._barriers = Inbox(node, BarrierState, "barrier_state", RELIABLE)
+        self._certificates = Inbox(node, Certificate, "certificate")
         self._executor, self._served = executor_for(node), 0.0
         self._first = self._latest = 0
         self.count = 0  # commands received
         self.steering: float | None = None
         self.barrier: Any = None
+        self.certified = False
 
     @property
     def command_rate(self) -> float:
@@ -77,6 +79,8 @@ class ControllerLink:
             self._first = self._first or self._latest
             self.steering, self.count = message.steering_angle, self.count + 1
         self._take_barriers()
+        for message in self._certificates:
+            self.certified = message.certified
         if time.monotonic() > self._served + 0.05:  # parameter services
             self._served = time.monotonic()
             self._executor.spin_once(timeout_sec=0)

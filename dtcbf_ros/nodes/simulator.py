@@ -93,7 +93,7 @@ class SimulatorNode(Node):
             time.sleep(max(0.0, due - time.monotonic()))
             ticks += 1
             heard = ticks if link.receive() else heard
-            result = _result(link.barrier, link.steering or 0.0)
+            result = _result(link.barrier, link.steering or 0.0, link.certified)
             if link.steering is None or (not world.steps and result.status is Status.WAITING):
                 continue  # the car waits at the start until the controller steers
 
@@ -108,13 +108,20 @@ class SimulatorNode(Node):
                 )
 
 
-def _result(barrier: Any, steering: float) -> Result:
+def _result(barrier: Any, steering: float, certified: bool) -> Result:
     if barrier is None:
         return Result(steering, False, Status.WAITING)
     values = dict(zip(barrier.lane_ids, barrier.values))
     status = Status(barrier.status)
     return Result(
-        steering, barrier.safe, status, barrier.lane_id, values, barrier.nominal_angle, barrier.solver
+        steering,
+        barrier.safe,
+        status,
+        barrier.lane_id,
+        values,
+        barrier.nominal_angle,
+        barrier.solver,
+        certified=certified and barrier.safe,
     )
 
 

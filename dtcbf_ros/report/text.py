@@ -24,6 +24,7 @@ def run_summary(summary: Mapping[str, Any]) -> str:
         "last lane": summary["lane"],
         "statuses": _counts(summary["statuses"]),
         "not safe": f"{summary['unsafe_steps']} steps",
+        "certified": f"{summary['certified_share']:.0%} of the steps",
         "solvers": _counts(summary["solvers"]),
         "command rate": "command_rate" in summary and f"{summary['command_rate']:.2f} Hz",
     }

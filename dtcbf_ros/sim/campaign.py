@@ -156,27 +156,33 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     if trial.controller == "none":
         largest = _unfiltered(World(scenario, truth))
         return {**about, "max_offset": largest, "min_margin": truth.limits.max_offset - largest}
-    simulation = Simulation(scenario, truth, belief, trial.comfort)
+    return {**observe(Simulation(scenario, truth, belief, trial.comfort)), **about}
+
+
+def observe(simulation: Simulation) -> dict[str, Any]:
+    """The summary of a run, and how it settled in its last five seconds."""
+    limit = simulation.world.config.limits.max_offset
     late, left, silent, well_inside, changed = [], False, False, 0, 0
     for step in simulation:
         if step.truth.margin < 0 and not left:
             left, silent = True, step.tick.result.safe
-        if abs(step.truth.offset) < truth.limits.max_offset / 2:
+        if abs(step.truth.offset) < limit / 2:
             well_inside += 1
             changed += abs(step.tick.result.steering - step.tick.result.nominal) > 1e-6
         if step.truth.margin < -0.1:
             break
         if step.truth.time >= simulation.world.duration - 5:
-            late.append((step.truth.offset, step.truth.acceleration))
-    offsets, accelerations = zip(*late) if late else ((math.nan,), (math.nan,))
+            late.append((step.truth.offset, step.truth.acceleration, step.tick.result.certified))
+    offsets, accelerations, certified = zip(*late or [(math.nan, math.nan, False)])
     mean = sum(accelerations) / len(accelerations)
     return {
         **simulation.metrics.summary(),
-        **about,
+        "completed": simulation.world.progress > 0.999,
         "unannounced": silent,
         "final_speed": simulation.world.car.body.speed,
         "unchanged_share": 1 - changed / max(1, well_inside),
         "settled_offset": abs(sum(offsets)) / len(offsets),
+        "settled_certified": sum(certified) / len(certified),
         "offset_ripple": max(offsets) - min(offsets),
         "acceleration_ripple": math.sqrt(
             sum((value - mean) ** 2 for value in accelerations) / len(accelerations)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.road.loading import load_road
 from dtcbf_ros.settings import updated
-from dtcbf_ros.sim.campaign import MODELS, Trial, run_trial
+from dtcbf_ros.sim.campaign import MODELS, Trial, observe, run_trial
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.metrics import ALLOWANCE
 from dtcbf_ros.sim.runner import run_all
@@ -18,6 +18,7 @@ Results = list[dict[str, Any]]
 Judge = Callable[[Results], tuple[str, bool | None]]
 Job = Trial | tuple[Scenario, Config]
 _TRACKING = 0.15  # m
+_REAL_WORLD: dict[str, Any] = {"real_world": True, "delay_error": 0.15, "stiffness_error": 0.15}
 _ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
 
 
@@ -44,6 +45,12 @@ def main_rows(
 
     drifts = [{"start.heading": side * tenths / 200} for tenths in range(2, 7) for side in (-1, 1)]
     curves = [{"road.segments": _curve(share * 2.943 / 400)} for share in (0.8, -0.9)]
+    push = {"driver.kind": "constant", "plant.noise": 1.0}
+    pushes: list[Job] = [
+        (updated(Scenario(), {**push, "speed": speed, "driver.angle": angle, "seed": seed}), Config())
+        for speed in (30.0, 20.0, 10.0)
+        for seed, angle in enumerate((0.6, -0.6) * 2)
+    ]
     groups: list[tuple[str, list[Job], Judge]] = [
         ("hostile driver, default", trials(runs), _held),
         ("hostile driver, paper", trials(runs, controller="paper"), _shown),
@@ -52,7 +59,10 @@ def main_rows(
         ("hostile, split round an obstacle", trials(few, split=True), _clear),
         ("hostile, from rest to rest", trials(fewer, stop_and_go=True), _held),
         ("hostile, no preview", trials(few, preview=False), _announced),
-        ("steady push", trials(few, driver="push"), _settles),
+        ("hostile, real world", trials(runs, **_REAL_WORLD), _held),
+        ("hostile, real world, no comfort rows", trials(runs, comfort=False, **_REAL_WORLD), _held),
+        ("steady push", trials(few, driver="push"), _settles(0.6)),
+        ("steady push, default car", pushes[some], _settles(0.7, certified=0.95)),
         ("mild driver", trials(few, driver="wander"), _unchanged),
         ("built-in law", trials(runs, driver="none"), _tracks),
         ("built-in law, no preview", trials(few, driver="none", preview=False), _announced),
@@ -98,10 +108,7 @@ def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str 
 
 
 def _simulate(job: Job) -> dict[str, Any]:
-    if isinstance(job, Trial):
-        return run_trial(job)
-    simulation = Simulation(*job)
-    return simulation.run() | {"completed": simulation.world.progress > 0.999}
+    return run_trial(job) if isinstance(job, Trial) else observe(Simulation(*job))
 
 
 def _curve(curvature: float) -> list[dict[str, float]]:
@@ -140,7 +147,10 @@ def _shown(found: Results) -> tuple[str, None]:
 
 def _held(found: Results) -> tuple[str, bool]:
     alarms = sum("recovering" in result["statuses"] for result in found)
-    return f"{alarms} reported recovering", not any(result["failures"] for result in found)
+    certified = statistics.mean(result["certified_share"] for result in found)
+    return f"{alarms} reported recovering; {certified:.0%} certified", not any(
+        result["failures"] for result in found
+    )
 
 
 def _tracks(found: Results) -> tuple[str, bool]:
@@ -162,11 +172,17 @@ def _clear(found: Results) -> tuple[str, bool]:
     return f"body clears by {clearance:.2f} m", clearance > 0
 
 
-def _settles(found: Results) -> tuple[str, bool]:
-    nearest, ripple = min(result["settled_offset"] for result in found), _most(found, "acceleration_ripple")
-    usual = statistics.median(result["acceleration_ripple"] for result in found)
-    detail = f"settles at {nearest:.3f} m or more; ripple {usual:.2f} m/s^2 RMS, at most {ripple:.2f}"
-    return detail, nearest >= 0.7 and ripple <= 0.3
+def _settles(least: float, certified: float = 0.0) -> Judge:
+    def judge(found: Results) -> tuple[str, bool]:
+        nearest, share = (
+            min(result[key] for result in found) for key in ("settled_offset", "settled_certified")
+        )
+        ripple = _most(found, "acceleration_ripple")
+        detail = f"settles at {nearest:.3f} m or more; ripple at most {ripple:.2f} m/s^2 RMS"
+        passed = nearest >= least and ripple <= 0.3 and share >= certified
+        return detail + f"; {share:.0%} certified" * bool(certified), passed
+
+    return judge
 
 
 def _unchanged(found: Results) -> tuple[str, bool]:

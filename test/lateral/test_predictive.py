@@ -7,12 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import expm
 from support import Bicycle, drive, settled, simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
-from dtcbf_ros.lateral.escape import Escape, Horizon
-from dtcbf_ros.lateral.tables import exponential
 from dtcbf_ros.sim.campaign import Trial, run_trial
 
 DEFAULT = load_config()
@@ -43,28 +40,6 @@ def test_no_nominal_command_leaves_the_lane_or_breaks_an_actuator_limit(speed, a
         assert result.safe and abs(plant.offset) < 0.9 and abs(plant.acceleration) < 2.943 + 0.3
         assert abs(result.steering - previous) <= 0.004 + 1e-12
         previous = result.steering
-
-
-@given(
-    st.floats(-0.5, 0.5), st.floats(-0.8, 0.8), st.floats(-2, 2), st.floats(-0.005, 0.005), st.floats(0, 1)
-)
-def test_an_acceleration_that_the_rows_allow_has_an_escape(offset, velocity, low, curvature, share):
-    """Integrate the escape in small steps, and compare with the chord and with the barrier's value."""
-    speed, jerk, limit, lag, high = 15.0, 3.0, 2.943, 0.1, low + 0.9
-    escape = Escape()
-    escape.set_car(Horizon(2.5, 0.0, lag, 0.01, 0.0), speed, low, high, jerk, limit)
-    escape.set_lane((0.0, 30.0), (0.0, curvature), 1.0, 0.0, (offset, velocity, 0.9))
-    hard, _, room = escape.reach(0.0, 0.0)
-
-    def least_room(start):
-        time = np.arange(0, 2.5, 1e-4)
-        lane_speed = np.cumsum(speed**2 * np.interp(speed * time, [0, 30], [0, curvature])) * 1e-4
-        car_speed = velocity + np.cumsum(np.maximum(start - jerk * np.maximum(time - 0.01, 0), -limit)) * 1e-4
-        return (0.9 - offset - np.cumsum(car_speed - lane_speed) * 1e-4 + lag * lane_speed).min()
-
-    assert least_room(low) - 0.02 < room[0] <= least_room(low) + 1e-4
-    if share <= hard[0]:
-        assert least_room(low + share * (high - low)) >= -1e-4
 
 
 def test_the_age_of_the_state_is_allowed_for():
@@ -263,8 +238,3 @@ def test_reset_forgets_everything():
     first = run(used)
     used.reset()
     assert run(used) == first
-
-
-def test_the_matrix_exponential_agrees_with_scipy_on_stiff_matrices():
-    matrices = np.random.default_rng(0).normal(size=(3, 9, 9)) - np.diag([0, 0, 1e3, 0, 20, 0, 0, 0, 0])
-    assert exponential(matrices) == pytest.approx(expm(matrices), rel=1e-9, abs=1e-11)

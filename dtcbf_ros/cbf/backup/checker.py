@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 if TYPE_CHECKING:
     from dtcbf_ros.cbf.backup.certificate import Certificate
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 _ROUNDING = 1e-7  # of a limit
-_SETTLED = 1e-14  # the simulation goes on past the last row until the slowest mode is this small
+_SETTLED = 1e-12  # the simulation goes on past the last row until the slowest mode is this small
 _BATCH = 256
 
 
@@ -97,10 +98,11 @@ def _worst_errors(system: "DelayedSystem", backup: "Backup", count: int) -> dict
     bounds = np.concatenate([system.disturbance, system.noise, np.tile(system.preview_error, ahead + 2)])
 
     rows = [(system.h @ x + system.j @ arriving + system.n @ coming[:signals])[:, :size]]
+    backwards = sparse.csr_array(loop.T)
     for _ in range(count + delay - 1):
-        rows.append(rows[-1] @ loop)
+        rows.append((backwards @ rows[-1].T).T)
     every = np.array(rows)
-    steps = np.abs(every.reshape(-1, size) @ entering).reshape(len(rows), len(system.h), -1)
+    steps = np.abs(every.reshape(-1, size) @ sparse.csc_array(entering)).reshape(len(rows), len(system.h), -1)
     future = (np.cumsum(steps, axis=0) - steps)[delay:]
     on_state = every[delay:, :, :states]
     on_signal = np.abs(every[delay:, :, size - signals * ahead :]).reshape(
@@ -137,7 +139,7 @@ def _past_errors(system: "DelayedSystem", backup: "Backup", count: int) -> tuple
             ]
         )
     ]
-    while len(left) < count and np.abs(left[-1]).max() > 1e-13:
+    while len(left) < count and np.abs(left[-1]).max() > _SETTLED:
         left.append(forget @ system.a @ left[-1])
     gain = _total_gain(np.eye(len(system.a)), forget @ system.a, count).max()
     return np.hstack(left), float(gain * np.abs(left[-1]).sum(1).max())
@@ -146,7 +148,7 @@ def _past_errors(system: "DelayedSystem", backup: "Backup", count: int) -> tuple
 def _total_gain(rows: Array, loop: Array, count: int) -> Array:
     """For each row, a bound on the sum over all k of the 1-norm of row @ loop^k."""
     shrink = np.linalg.norm(np.linalg.matrix_power(loop, count), np.inf)
-    total = np.zeros(len(rows))
+    total, columns, backwards = np.zeros(len(rows)), rows.T, sparse.csr_array(loop.T)
     for _ in range(count):
-        total, rows = total + np.abs(rows).sum(1), rows @ loop
+        total, columns = total + np.abs(columns).sum(0), backwards @ columns
     return total / (1 - shrink) if shrink < 1 else np.full(len(rows), np.inf)

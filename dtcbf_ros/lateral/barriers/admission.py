@@ -1,5 +1,6 @@
 """Which commands a backup can take over from: by the proof where it applies, and else as well as can be."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -78,10 +79,7 @@ class Admission:
     ) -> Admitted | None:
         """`since` holds the age of the estimate, and the ticks that it has had to settle."""
         rows, tables, (age, settled) = self.rows(lane.has_width), self._blend.tables, since
-        # The knots only come near the preview, and the lane's turn differs across its width.
-        apart, sizes = np.abs(coming - tables.shapes.dot(plan[BEND:])), np.abs(coming)
-        mismatch = apart.item(apart.argmax()) + 2 * lane.limit * sizes.item(sizes.argmax()) ** 2
-        doubt, far = rows.doubt(plan, lane.limit, mismatch, settled), coming.item(-1)
+        doubt, far = rows.doubt(plan, lane.limit, self._mismatch(lane, plan, coming), settled), coming.item(-1)
         if edges := rows.proved(plan, doubt, demands, window):
             self._offered[lane.id] = edges, _Held(lane.id, plan.item(OFFSET), age, far)
             return Admitted(edges, _furthest(rows, plan, edges), "")
@@ -99,10 +97,22 @@ class Admission:
         same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature
         return Admitted((edge, edge), rows.furthest(plan), "" if same_road else OUTSIDE_SET, forced=True)
 
+    def has_way_in(self, lane: Corridor, plan: Array, coming: Array, demands: Demands, settled: int) -> bool:
+        """Whether the proof would admit a car that ran along the middle of this lane."""
+        rows, centred = self.rows(lane.has_width), plan.copy()
+        centred[:BEND] = 0.0
+        doubt = rows.doubt(centred, lane.limit, self._mismatch(lane, plan, coming), settled)
+        return bool(rows.proved(centred, doubt, demands, (-math.inf, math.inf)))
+
+    def _mismatch(self, lane: Corridor, plan: Array, coming: Array) -> float:
+        """The knots only come near the preview, and the lane's turn differs across its width."""
+        apart, sizes = np.abs(coming - self._blend.tables.shapes.dot(plan[BEND:])), np.abs(coming)
+        return apart.item(apart.argmax()) + 2 * lane.limit * sizes.item(sizes.argmax()) ** 2
+
     def by_effort(
         self, lane: Corridor, plan: Array, demands: Demands, window: Interval, caveat: str
     ) -> Admitted | None:
-        """The same rows on the learnt car, with as much of the body, and then of the reserve, as can be kept."""
+        """The same rows on the learnt car, with as much of the body and the reserve as can be kept."""
         for body in (True, False) if lane.has_width else (False,):
             rows, asked, overhang = self.rows(body), demands, body != lane.has_width
             for share in _RESERVES:

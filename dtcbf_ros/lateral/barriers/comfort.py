@@ -15,6 +15,7 @@ _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane n
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
 _CLEAR = 1.1  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
+_CALM = 0.75  # share of the backup's pull on the offset that does not overshoot
 _STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
 
 
@@ -39,8 +40,8 @@ class Comfort:
         turning = (on_heading - on_slip) * self._slip - on_turn - (on_tyre + on_command) * tyre
         self._per_acceleration = max(turning / speed**2, self._per_velocity / (_STIFFEST * approach))
         self._damping = self._per_velocity / self._per_acceleration
-        self._to_centre = min(approach, config.law.bandwidth / 2)
-        self._to_edge = min(approach, config.barrier.approach_rate / 2)
+        self._to_centre = min(_CALM * approach, config.law.bandwidth / 2)
+        self._to_edge = min(_CALM * approach, config.barrier.approach_rate / 2)
 
     def law(self, motion: Motion, lane: Corridor) -> float:
         """The built-in law, which makes for the middle of where the body fits."""
@@ -56,9 +57,11 @@ class Comfort:
         return yield_to(low, high, (-most - motion.soon) / by_soon, (most - motion.soon) / by_soon)
 
     def smooth(self, motion: Motion) -> Interval:
-        """Within limits.max_jerk."""
+        """Within limits.max_jerk. To hold the command always is, or a ramp would have to go on for ever."""
         coming = motion.soon - motion.now
-        return (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
+        return min(0.0, (-self._jerk - coming) / self._by_soon), max(
+            0.0, (self._jerk - coming) / self._by_soon
+        )
 
     def approach(self, motion: Motion, lane: Corridor) -> tuple[float, float, bool]:
         """No faster towards either edge than the law would go to rest near it; and whether that is sharp."""

@@ -27,12 +27,30 @@ from dtcbf_ros.lateral.car.model import (
 # The outputs. The first three are the backup's effort, and the last two count in a lane with a width.
 RATE, ANGLE, ACCELERATION, CENTRE, NOSE, TAIL = range(6)
 OUTPUTS = 6
-D = dict(c=5.151, t0=0.23, t1=1.633, t2=0.124, q1=0.116, q1s=0.391, q2=0.926, q2s=2.003, q3=0.745, q3s=1.63)
+
+# The gains were fitted, over cars, speeds and actuators, to leave most room while bearing 20 % of error
+# in delay and stiffness. They set only the room: the certificate holds for whatever they are. A pair
+# gives the value at a crawl and at a speed where tyre slip rules, with `slip_share` going between them.
+_QUICKEST, _PER_DELAY, _PER_LAG = 0.23, (0.2, 1.55), (0.0, 0.124)  # the backup's time constant, in s
+_RATE_USED = 5.15  # times actuator.max_rate, were the backup to aim across limits.max_offset at once
+_COSTS = ((0.116, 0.045), (0.93, 1.85), (0.745, 1.21))  # q1, q2 and q3 of `design`
+_PUSHES = ((16.2, 8.4), (2.2, 1.43), (17.3, 9.2))  # times the bounds: front, rear and from the side
+_NOISES = ((1.0, 1.0), (0.48, 0.19), (2.0, 2.78))  # times the bounds: offset, heading and yaw rate
 
 
 class Design(NamedTuple):
     backup: Backup
-    extra_steering: Array  # the law's gains on the coming values of a tyre angle that the model lacks
+    lacking: (
+        Array  # the law's gains on the coming values of a side slip and a tyre angle that the model lacks
+    )
+
+
+def limits_of(config: Config) -> Array:
+    """Of the outputs, in a lane without a width."""
+    actuator, limits = config.actuator, config.limits
+    return np.array(
+        [actuator.max_rate, math.tan(actuator.max_angle), limits.max_acceleration, *[limits.max_offset] * 3]
+    )
 
 
 def lane_system(config: Config, model: Model, delay: int) -> DelayedSystem:
@@ -40,15 +58,12 @@ def lane_system(config: Config, model: Model, delay: int) -> DelayedSystem:
     bounds, half, state = config.bounds, config.vehicle.length / 2, np.eye(STATES)
     offset, heading = state[OFFSET], state[HEADING]
     outputs = [-state[ARRIVED] * config.rate, 0 * offset, model.acceleration, offset]
-    lock = math.tan(config.actuator.max_angle)
     return DelayedSystem(
         a=model.step,
         b=model.command,
         c=state[MEASURED],
         h=np.array([*outputs, offset + half * heading, offset - half * heading]),
-        limits=np.array(
-            [config.actuator.max_rate, lock, config.limits.max_acceleration, *[config.limits.max_offset] * 3]
-        ),
+        limits=limits_of(config),
         delay=delay,
         j=np.array([config.rate, 1, 0, 0, 0, 0]),
         e=np.column_stack([model.side, model.slips[:, 0]]),
@@ -60,7 +75,7 @@ def lane_system(config: Config, model: Model, delay: int) -> DelayedSystem:
     )
 
 
-def authority(config: Config, speed: float) -> float:
+def _prompt_gain(config: Config, speed: float) -> float:
     """Acceleration for each radian of steering, within a fraction of a second (m/s^2 / rad)."""
     vehicle = config.vehicle
     return 1 / (vehicle.wheelbase / (speed * speed) + vehicle.mass / vehicle.stiffness_front)
@@ -68,10 +83,11 @@ def authority(config: Config, speed: float) -> float:
 
 def bandwidth(config: Config, speed: float) -> float:
     """The backup's pole (1/s): as fast as the steering's rate and an uncertain delay allow."""
-    actuator, share, gain = config.actuator, slip_share(config.vehicle, speed), authority(config, speed)
+    actuator, share, gain = config.actuator, slip_share(config.vehicle, speed), _prompt_gain(config, speed)
     delay = actuator.delay + max(0.0, config.period - 0.02) / 2
-    robust = D["t0"] + share * (D["t1"] * delay + D["t2"] * actuator.time_constant)
-    by_rate = config.limits.max_offset / (D["c"] * actuator.max_rate * gain)
+    per_delay, per_lag = (slow + share * (fast - slow) for slow, fast in (_PER_DELAY, _PER_LAG))
+    robust = _QUICKEST + per_delay * delay + per_lag * actuator.time_constant
+    by_rate = config.limits.max_offset / (_RATE_USED * actuator.max_rate * gain)
     return float(math.hypot(robust**3, by_rate) ** (-1 / 3))
 
 
@@ -79,20 +95,14 @@ def design(config: Config, model: Model, preview_ticks: int) -> Design:
     """A linear-quadratic law on the steering's rate, with preview, and a Kalman gain.
 
     With w the bandwidth, the law's cost is y^2 + q1 (v / w)^2 + q2 (a / w^2)^2 + q3 (V r / w^2)^2 +
-    (jerk / w^3)^2. The weights were fitted, over cars, speeds and actuators, to leave most room
-    while bearing 20 % of error in delay and stiffness. Any stable choice is safe: they set only the room.
+    (jerk / w^3)^2.
     """
     speed, state, share = model.speed, np.eye(STATES), slip_share(config.vehicle, model.speed)
     pole = bandwidth(config, speed)
-    costs = np.array(
-        [
-            state[OFFSET],
-            math.sqrt(D["q1"] * D["q1s"] ** share) / pole * (speed * state[HEADING] + state[SIDEWAYS]),
-            math.sqrt(D["q2"] * D["q2s"] ** share) / pole**2 * model.acceleration,
-            math.sqrt(D["q3"] * D["q3s"] ** share) / pole**2 * speed * state[YAW_RATE],
-        ]
-    )
-    effort, push = (authority(config, speed) * config.rate / pole**3) ** 2, model.command
+    velocity, turning = speed * state[HEADING] + state[SIDEWAYS], speed * state[YAW_RATE]
+    costs = np.array([state[OFFSET], velocity / pole, model.acceleration / pole**2, turning / pole**2])
+    costs[1:] *= np.sqrt(_between(_COSTS, share))[:, None]
+    effort, push = (_prompt_gain(config, speed) * config.rate / pole**3) ** 2, model.command
     holding = model.step + np.outer(push, state[ARRIVED])  # the input is now the change of command
     cost = _riccati(holding, np.outer(push, push) / effort, costs.T @ costs)
     towards = push / (effort + push @ cost @ push)
@@ -106,26 +116,31 @@ def design(config: Config, model: Model, preview_ticks: int) -> Design:
         gains[0] -= change @ rest
         return gains
 
+    lacking = speed * state[SIDEWAYS] - state[HEADING], state[TYRE] + state[ARRIVED]
     backup = Backup(
         feedback=(change + state[ARRIVED])[None],
         observer=_observer_gain(config, model, share),
         aiming=-change[None, [OFFSET]],
         preview=on_values(steady_state(config.vehicle, speed))[:, None, None],
     )
-    return Design(backup, on_values(state[TYRE] + state[ARRIVED]))
+    return Design(backup, np.array([on_values(rest) for rest in lacking]))
 
 
 def _observer_gain(config: Config, model: Model, share: float) -> Array:
-    """The Kalman gain for noise in proportion to the bounds, with weights fitted as the law's were."""
+    """The Kalman gain for noise in proportion to the bounds."""
     side, steering, offset, heading, yaw_rate = (
         max(getattr(config.bounds, name), 0.3 * getattr(Bounds, name))
         for name in ("side_acceleration", "steering", "offset", "heading", "yaw_rate")
     )
-    sizes = 16.2 * 0.52**share * steering, 2.2 * 0.65**share * steering, 17.3 * 0.53**share * side
+    sizes = _between(_PUSHES, share) * (steering, steering, side)
     pushes, seen = np.column_stack([model.slips, model.side]) * sizes, np.eye(STATES)[MEASURED]
-    noise = np.diag(np.square([offset, 0.48 * 0.39**share * heading, 2.0 * 1.39**share * yaw_rate]))
+    noise = np.diag(np.square(_between(_NOISES, share) * (offset, heading, yaw_rate)))
     spread = _riccati(model.step.T, seen.T @ np.linalg.solve(noise, seen), pushes @ pushes.T)
     return np.linalg.solve(seen @ spread @ seen.T + noise, seen @ spread).T
+
+
+def _between(pairs: tuple[tuple[float, float], ...], share: float) -> Array:
+    return np.array([slow * (fast / slow) ** share for slow, fast in pairs])
 
 
 def _riccati(step: Array, gain: Array, cost: Array) -> Array:

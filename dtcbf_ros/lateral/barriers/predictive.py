@@ -26,7 +26,7 @@ from dtcbf_ros.lateral.types import VehicleState
 
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
-_PLANNED, _SPARE = 0.85, 0.2
+PLANNED, _SPARE = 0.85, 0.2
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -140,7 +140,7 @@ class PredictiveMethod:
         else:
             plan, fixed, motion = self._readout.read(lane, curvatures)
         most = config.limits.max_acceleration
-        planned = max(_PLANNED, math.ceil(50 * tightest * pace * pace / most) / 50 + _SPARE)
+        planned = max(PLANNED, math.ceil(50 * tightest * pace * pace / most) / 50 + _SPARE)
         demands, admitted = Demands(lane.limit, planned * most), None
         if not caveat:
             proved = plan.copy()
@@ -152,6 +152,9 @@ class PredictiveMethod:
             admitted = self._admission.by_effort(
                 lane, plan, demands, changes, caveat or assumptions.OUTSIDE_SET
             )
+            # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
+            if admitted and not caveat and self._admission.has_way_in(lane, plan, coming, demands, since[1]):
+                admitted = admitted._replace(forced=True)
         side = self._side(motion, coming) if in_a_split else 0.0
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)

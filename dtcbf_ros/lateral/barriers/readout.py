@@ -64,8 +64,8 @@ class Readout:
         )
 
         learnt[:, first] -= turn
-        lacking = steady_turn(vehicle, pace, *stiffness)[1] - steady_turn(vehicle, pace)[1]
-        foreseen = gains.previews[0] + lacking * gains.previews[1]
+        lacking = np.subtract(steady_turn(vehicle, pace, *stiffness), steady_turn(vehicle, pace))
+        foreseen = gains.previews[0] + lacking.dot(gains.previews[1:])
         foreseen[0] -= foreseen.sum()
         offset, velocity, curvature, backup, *_ = motion = matrix[PLAN + STATES :]
         offset[:], velocity[:], curvature[first] = (
@@ -79,7 +79,7 @@ class Readout:
         motion[-3:, first] += pace * pace
 
     def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:
-        """Return the learnt car's plan, the state that the fixed observer has in its place, and the motion."""
+        """Return the learnt car's plan, the fixed observer's state for it, and the motion."""
         estimator, inputs, road = self._estimator, self._inputs, self._road
         turn = lane.heading - estimator.lane.heading
         distance = estimator.speed * self._config.period * (self.span + estimator.lead)

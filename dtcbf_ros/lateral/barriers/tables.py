@@ -15,7 +15,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Limits
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system
+from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system, limits_of
 from dtcbf_ros.lateral.car.estimator import SURPRISE_TIME
 from dtcbf_ros.lateral.car.model import ARRIVED, STATES, delay_ticks, model_at, steady_state
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED
@@ -25,10 +25,11 @@ from dtcbf_ros.lateral.inputs.checks import MAX_SPEED
 CHANGE, AIM, BEND = STATES, STATES + 1, STATES + 2
 KNOTS = 21
 PLAN = BEND + KNOTS
-JERK_TIME, SETTLED_TIME = 0.08, 0.35  # s; comfort looks this far past a command's arrival
+JERK_TIME, SETTLED_TIME = 0.02, 0.35  # s; comfort looks this far past a command's arrival
 
 _RATIO = 1.1  # between neighbouring speeds
 _BULGE = 0.25  # of a second difference; a parabola leaves its chord by half as much
+_BLENDING = 0.002
 _HORIZON, _ROAD = 11.0, 0.45  # in time constants of the slowest backup; the share that has a preview
 _AGES = (0.0, 0.2, 0.4, 0.7, 1.0)  # shares of bounds.age
 # The largest error of the first estimate, beyond that of the sensors: rad of side slip and of tyre angle.
@@ -39,7 +40,9 @@ class Gains(NamedTuple):
     """What does not depend on the age of the state. Rows are sorted by output, and then by time."""
 
     feedback: Array  # change of command, over the plan's state
-    previews: Array  # the same over the coming curvature, and over a tyre angle that the model lacks
+    previews: (
+        Array  # the same over the coming curvature, and over a slip and a tyre angle that the model lacks
+    )
     observer: Array
     surprises: Array  # the most that errors within the bounds can show
     fading: Array  # of the first estimate's error, by ticks since
@@ -100,33 +103,37 @@ class Tables:
     def span(self, index: int) -> tuple[tuple[Array, Array], ...]:
         """(start, change) of the packed gains, and then of the margins for each age.
 
-        Blending errs by an eighth of a second difference, to second order. The bounds allow for it.
+        Blending errs by an eighth of a second difference, and the blended backup differs a little from
+        the two that the rows were made for. The bounds allow for both, and the tests' checker confirms it.
         """
         if index not in self._spans:
             found = []
-            for part, (before, first, second, after) in enumerate(
-                zip(*map(self._at, range(index - 1, index + 3)))
-            ):
-                bulge = _BULGE * np.maximum(
-                    np.abs(before - 2 * first + second), np.abs(first - 2 * second + after)
-                )
-                start = first.copy()
-                if part:
-                    start += bulge
-                else:
-                    gains, errors = self.unpack_gains(start), self.unpack_gains(bulge)
-                    gains.spread[:] += errors.spread + errors.nominal
-                    gains.surprises[:] += errors.surprises
-                    gains.fading[:] += errors.fading
-                found.append((start, second - first))
-            self._spans[index] = tuple(found)
+            for before, first, second, after in zip(*map(self._at, range(index - 1, index + 3))):
+                bends = np.abs(before - 2 * first + second), np.abs(first - 2 * second + after)
+                found.append((first.copy(), second - first, _BULGE * np.maximum(*bends)))
+            gains, errors = self.unpack_gains(found[0][0]), self.unpack_gains(found[0][2])
+            gains.spread[:] += errors.spread + errors.nominal + self._allowance(gains.nominal)
+            gains.surprises[:] += errors.surprises
+            gains.fading[:] += errors.fading
+            for start, _, bulge in found[1:]:
+                start += bulge
+                margins = self.unpack_margins(start)
+                margins.start[:] += self._allowance(margins.start)
+                for part in (margins.reserve, margins.mismatch):
+                    part += _BLENDING * part.reshape(OUTPUTS, -1).max(axis=1).repeat(self.rows)
+            self._spans[index] = tuple((start, change) for start, change, _ in found)
         return self._spans[index]
+
+    def _allowance(self, rows: Array) -> Array:
+        """A small share of each limit, for each coordinate at the size that would fill one of them."""
+        limits = limits_of(self._config).repeat(self.rows)[:, None]
+        return _BLENDING * limits * (np.abs(rows) / limits).max(axis=0)
 
     def unpack_gains(self, packed: Array) -> Gains:
         rows = (OUTPUTS * self.rows, PLAN)
         small = [
             (STATES,),
-            (2, self.preview_ticks + 1),
+            (3, self.preview_ticks + 1),
             (STATES, 3),
             (3,),
             (len(self.steps), STATES),
@@ -160,7 +167,7 @@ class Tables:
     def _build(self, speed: float) -> tuple[Array, ...]:
         config, count = self._config, self.steps.item(-1) + 1
         model = model_at(config, speed)
-        system, (backup, extra_steering) = (
+        system, (backup, lacking) = (
             lane_system(config, model, 0),
             design(config, model, self.preview_ticks),
         )
@@ -175,7 +182,7 @@ class Tables:
         held = powers(model.acceleration[None], model.step + np.outer(model.command, last), ticks[-1] + 1)
         gains = Gains(
             (backup.feedback[0] - last) * scale,
-            np.array([backup.preview[:, 0, 0], extra_steering]),
+            np.array([backup.preview[:, 0, 0], *lacking]),
             backup.observer,
             surprise_bounds(system, backup, math.exp(-config.period / SURPRISE_TIME), count),
             fading(system, backup, box, count)[self.steps],
@@ -196,7 +203,7 @@ class Blend:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         rows = OUTPUTS * tables.rows
-        size = 2 * rows * PLAN + 2 * tables.preview_ticks + 5 + STATES * (7 + len(tables.steps))
+        size = 2 * rows * PLAN + 3 * tables.preview_ticks + 6 + STATES * (7 + len(tables.steps))
         self._packed = np.zeros(size), np.zeros(rows * (2 + STATES))
         self.gains, self.margins = (
             tables.unpack_gains(self._packed[0]),

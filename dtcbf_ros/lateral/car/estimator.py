@@ -29,7 +29,7 @@ _COMMAND, _CURVE, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 3)  # and th
 _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
 
-SURPRISE_TIME = 0.2  # s, over which the fixed observer's surprises are averaged
+SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
 _SAME_SPEED = 0.003  # share by which the speed may change before the model is made again
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
@@ -112,7 +112,7 @@ class Estimator:
         self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
 
     def catch_up(self, gain: Array | None) -> bool:
-        """Filter up to `age`, and say whether the learnt model changed. With no `gain`, both filters are it."""
+        """Filter up to `age`, and say whether the learnt model changed. `gain` is the fixed observer's."""
         work, changed = self._work, not self._left
         if changed:
             self._relearn(gain)

@@ -19,25 +19,20 @@ LEARNT = REAR_GAIN + 1
 SEEN = np.eye(LEARNT)[MEASURED]
 SEEN[-1, GYRO_BIAS] = 1.0
 _GAINS = (-0.45, 0.8)  # range of a stiffness factor, less 1
-T = dict(
-    fw=0.0006,
-    sw=0.5,
-    rw=0.0006,
-    fb=0.003,
-    rb=0.002,
-    gb=0.0005,
-    gain=0.02,
-    dl=25.0,
-    ny=0.6,
-    npsi=1.5,
-    nr=1.5,
-    b0=0.002,
-    g0=0.2,
-    quiet=0.1,
-    gy0=0.002,
-    dd=0.1,
-    dd0=0.03,
-)
+
+# The tuning, fitted in closed loop on the campaign's hardest trials. White terms are given at 100 Hz.
+_PUSHES = (0.0006, 0.0006, 0.23)  # white: rad at each axle, m/s^2 from the side
+_NOISE = (0.6, 1.2, 1.8)  # white: times noise.offset, noise.heading and noise.yaw_rate
+_WANDER = (0.0018, 0.0012, 0.0005, 0.02, 0.02)  # of what is learnt, per square root of a second
+_FIRST_BIASES, _FIRST_GAINS = (0.0033, 0.0033, 0.002), (0.8, 0.13)  # standard deviations at the start
+# Quick biases take a wrong delay for a push, so they slow down with this many per second of delay.
+_CAUTION = 25.0
+_MISTIMED = (
+    0.03,
+    0.28,
+)  # white: a moving tyre is off by its rate times this many s, and this share of the delay
+_UNEVEN = 0.3  # 1/rad; at large angles the front bias also wanders by this times the angle squared
+_QUIET = 0.04  # m/s^2; an axle's force below this tells nothing of its stiffness
 
 
 class Learner:
@@ -55,44 +50,44 @@ class Learner:
         """Go back to the configured stiffness."""
         self._state[FRONT_GAIN:] = 0.0
         self._covariance[FRONT_GAIN:] = self._covariance[:, FRONT_GAIN:] = 0.0
-        self._covariance[FRONT_GAIN:, FRONT_GAIN:] = T["g0"] ** 2 * np.eye(2)
+        self._covariance[FRONT_GAIN:, FRONT_GAIN:] = np.diag(np.square(_FIRST_GAINS))
 
     def set_model(self, config: Config, model: Model) -> None:
         vehicle, speed, period = config.vehicle, model.speed, config.period
         self._speed, self._period = speed, period
         self._configured = np.eye(LEARNT)
         self._configured[:STATES, :STATES] = model.step
-        self._slips = self._configured[:, FRONT_BIAS:GYRO_BIAS].copy()
         self._configured[:STATES, FRONT_BIAS:GYRO_BIAS] = model.slips
-        self._slips[:STATES], self._slips[STATES:] = model.slips, 0.0
+        self._slips = np.concatenate([model.slips, np.zeros((LEARNT - STATES, 2))])
         self._angles = np.zeros((2, LEARNT))  # each axle's slip angle, as a row over the state
         self._angles[:, SIDEWAYS] = -1 / speed
         self._angles[:, YAW_RATE] = -vehicle.cg_to_front / speed, vehicle.cg_to_rear / speed
         self._angles[0, TYRE] = self._angles[0, FRONT_BIAS] = self._angles[1, REAR_BIAS] = 1.0
-        load = vehicle.mass / vehicle.wheelbase * T["quiet"]
+        load = vehicle.mass / vehicle.wheelbase * _QUIET
         self._quiet = load * np.array(
             [vehicle.cg_to_rear / vehicle.stiffness_front, vehicle.cg_to_front / vehicle.stiffness_rear]
         )
 
-        pushes = np.column_stack([model.slips, model.side]) * (T["fw"], T["rw"], T["sw"])
-        slow = 1 / (1 + T["dl"] * slip_share(vehicle, speed) * config.actuator.delay)
-        wander = np.array([0] * STATES + [T["fb"] * slow, T["rb"] * slow, T["gb"], T["gain"], T["gain"]])
+        share = slip_share(vehicle, speed)
+        self._share = min(
+            1.0, 3 * share
+        )  # at a crawl the tyres hardly slip, and other errors would pass for it
+        pushes, white = np.column_stack([model.slips, model.side]) * _PUSHES, 0.01 / period
+        wander = np.array([0.0] * STATES + list(_WANDER))
+        wander[FRONT_BIAS:GYRO_BIAS] /= 1 + _CAUTION * share * config.actuator.delay
         self._process = np.diag(wander**2 * period)
-        self._process[:STATES, :STATES] = pushes @ pushes.T * (0.01 / period)
-        mistimed = self._slips[:, 0] * (T["dd0"] + 10 * T["dd"] * config.actuator.delay)
-        self._mistimed = np.outer(mistimed, mistimed) * (0.01 / period)
-        self._sizes = [
-            max(getattr(config.noise, name), getattr(Noise, name))
-            for name in ("offset", "heading", "yaw_rate")
-        ]
-        self._noise = np.diag(
-            np.square(np.multiply(self._sizes, (T["ny"], T["npsi"], T["nr"]))) * (0.01 / period)
-        )
+        self._process[:STATES, :STATES] = pushes @ pushes.T * white
+        mistimed = self._slips[:, 0] * (_MISTIMED[0] + _MISTIMED[1] * config.actuator.delay)
+        self._mistimed = np.outer(mistimed, mistimed) * white
+        # Quieter sensors than the default would ask for more bandwidth than a wrong delay allows.
+        names = ("offset", "heading", "yaw_rate")
+        self._sizes = [max(getattr(config.noise, name), getattr(Noise, name)) for name in names]
+        self._noise = np.diag(np.square(np.multiply(self._sizes, _NOISE)) * white)
 
     def start(self, state: Array) -> None:
         """Begin at this state of the model. Only the stiffness is remembered."""
         offset, heading, yaw_rate = self._sizes
-        sizes = (offset, heading, 0.002 * self._speed, yaw_rate, 0.001, 0.0, T["b0"], T["b0"], T["gy0"])
+        sizes = (offset, heading, 0.002 * self._speed, yaw_rate, 0.001, 0.0, *_FIRST_BIASES)
         self._state[:STATES], self._state[STATES:FRONT_GAIN] = state, 0.0
         self._covariance[:FRONT_GAIN] = self._covariance[:, :FRONT_GAIN] = 0.0
         self._covariance[:FRONT_GAIN, :FRONT_GAIN] = np.diag(np.square(sizes))
@@ -106,9 +101,12 @@ class Learner:
         self.step = self._configured + self._slips.dot(self._angles * gains[:, None])
 
         angles, jacobian = self._angles.dot(state), self.step.copy()
-        jacobian[:, FRONT_GAIN:] += self._slips * (angles - angles.clip(-self._quiet, self._quiet))
+        jacobian[:, FRONT_GAIN:] += (
+            self._share * self._slips * (angles - angles.clip(-self._quiet, self._quiet))
+        )
         turning, self._tyre = (state.item(TYRE) - self._tyre) / (ticks * self._period), state.item(TYRE)
         covariance, process = self._covariance, self._process + turning * turning * self._mistimed
+        process[FRONT_BIAS, FRONT_BIAS] += (_UNEVEN * self._tyre**2) ** 2 * self._period
         for _ in range(ticks):
             covariance = jacobian.dot(covariance).dot(jacobian.T) + process
         across = SEEN.dot(covariance)
