@@ -104,7 +104,8 @@ class Alternatives:
     def _solve_branch(self, case: int, low: float, high: float, target: float, optimum: float) -> Choice:
         if not self._solvers:
             return Choice(case, optimum, "exact")
-        low, high = max(low, optimum - _REACH), min(high, optimum + _REACH)
+        if high - low > _REACH:
+            low, high = max(low, optimum - _REACH), min(high, optimum + _REACH)
         middle, half = (low + high) / 2, (high - low) / 2
         # A target beyond the interval has the same optimum however far it lies.
         scaled = clamp((target - middle) / half, -2.0, 2.0) if half > 0 else 0.0
@@ -117,8 +118,8 @@ class Alternatives:
         return Choice(case, optimum, "")
 
     def _ask(self, solver: str) -> float:
-        answer = self._osqp.solve(q=self._linear)[0] if solver == "osqp" else self._highs.solve(self._linear)
-        return math.nan if answer is None else float(answer[0])
+        answer = self._osqp.solve(self._linear)[0] if solver == "osqp" else self._highs.solve(self._linear)
+        return math.nan if answer is None else answer.item(0)
 
 
 def _interval(

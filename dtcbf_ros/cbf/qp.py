@@ -79,7 +79,7 @@ class BranchSolver:
             self._osqp[size] = Osqp(
                 self._hessian, full, lower, upper, scaling=0, warm_starting=False, max_iter=2000
             )
-        point, duals = self._osqp[size].solve(q=linear, l=lower, Ax=full.ravel("F"))
+        point, duals = self._osqp[size].solve(linear, l=lower, Ax=full.ravel("F"))
         if duals is None or not np.isfinite(duals).all():
             return Answer(None)
         weights = np.maximum(-duals[inputs : inputs + len(bound)], 0.0)

@@ -1,5 +1,6 @@
 """OSQP and HiGHS behind one interface, each set up once for a size of problem."""
 
+import math
 import signal
 from typing import Any
 
@@ -14,6 +15,28 @@ BACKENDS = ("osqp", "highs", "exact")
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _INFEASIBLE = int(osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE)
 _INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
+
+
+class _Terse:
+    """Stands between OSQP's Python wrapper and its solver, and shows it only the status.
+
+    The wrapper copies every field of the solver's report after each solve, which takes several times
+    as long as one of our QPs does.
+    """
+
+    class Report:
+        obj_val, status_val = math.nan, 0
+
+    def __init__(self, solver: Any) -> None:
+        self._solver, self.info = solver, self.Report()
+        self.solution: Any = None
+
+    def solve(self) -> None:
+        self._solver.solve()
+        self.info.status_val, self.solution = self._solver.info.status_val, self._solver.solution
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._solver, name)
 
 
 class Osqp:
@@ -33,11 +56,15 @@ class Osqp:
             upper,
             **{"verbose": False, "eps_abs": 1e-10, "eps_rel": 1e-10, **settings},
         )
+        self._inner = self._solver._solver
+        self._solver._solver = _Terse(self._inner)
 
-    def solve(self, **changes: Array) -> tuple[Array | None, Array | None]:
+    def solve(self, linear: Array, **changes: Array) -> tuple[Array | None, Array | None]:
         """Return (z, multipliers), (None, certificate of infeasibility), or (None, None) on failure."""
         try:
-            self._solver.update(**changes)
+            self._inner.update_data_vec(linear, None, None)
+            if changes:
+                self._solver.update(**changes)
             result = self._solver.solve(raise_error=False)
         except Exception:  # whatever went wrong in there, the fallback is what answers it
             return None, None

@@ -9,7 +9,7 @@ from dtcbf_ros.lateral.barriers.method import Method, Option, Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
-from dtcbf_ros.lateral.decide.advice import holding_speed, stopping_speed
+from dtcbf_ros.lateral.decide.advice import Studied, holding_speed, stopping_speed
 from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
 from dtcbf_ros.lateral.decide.status import judge
@@ -42,7 +42,7 @@ class Pipeline:
     def reset(self) -> None:
         """Forget the past. The next step starts from the steering that it finds."""
         self._steering: float | None = None  # the last command
-        self._choice = LaneChoice()
+        self._choice, self._studied = LaneChoice(), Studied()
         self._known: tuple[VehicleState, list[Corridor]] | None = None
         self._known_for = 0  # ticks
         self._method.restart(0.0)
@@ -108,11 +108,14 @@ class Pipeline:
         )
 
         if state.speed >= method.slowest:
-            result = self._filter(state, lanes, method.options(state, lanes, window), nominal, window)
+            result = self._filter(
+                state, lanes, method.options(state, lanes, window, nominal is None), nominal, window
+            )
         else:
             method.restart(None)
             result = self._unchecked(state.speed, lanes, nominal, previous, window)
         self._steering = result.steering
+        self._studied.wait(self.config.period)
         self._choice.follow(result.lane, lanes, self.config.period)
         return result
 
@@ -165,7 +168,7 @@ class Pipeline:
         if status is Status.FILTERED and abs(steering - wanted) <= _UNCHANGED:
             status = Status.PASSED
 
-        safe, status, advised, caveat = judge(config, lane, option, state.speed, status)
+        safe, status, advised, caveat = judge(config, lane, option, state.speed, status, self._studied)
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
         steering = clamp(steering, window.low, window.high)
         return Result(
@@ -191,7 +194,11 @@ class Pipeline:
         f_u, f_d = config.cost.linear
         curvature = h_uu + 2 * h_ud + h_dd
         loyal = len(lanes) > 1 and config.method != "paper"
-        order = self._choice.ranks(config, lanes, options, speed, nominal is None) if loyal else None
+        order = (
+            self._choice.ranks(config, lanes, options, speed, nominal is None, self._studied)
+            if loyal
+            else None
+        )
         cases = []
         for index, option in enumerate(options):
             wanted = option.law if nominal is None else nominal

@@ -156,11 +156,11 @@ def test_the_polygons_inputs_are_those_of_a_linear_program(seed):
         )
         for side in (1, -1)
     ]
-    polygon = Polygon(*slopes.T)
-    edges = polygon.edges(value, polygon.bound(width), -0.3, 0.3)
+    polygon = Polygon(value[:, None], *slopes.T)
+    edges = polygon.edges(np.ones(1), width * polygon.size, -0.3, 0.3)
     assert bool(edges) == ends[0].success
     if edges:
-        assert [edge.input for edge in edges] == pytest.approx([end.x[0] for end in ends], abs=1e-6)
-        for u in np.linspace(edges[0].input, edges[1].input, 5):
+        assert [edge[0] for edge in edges] == pytest.approx([end.x[0] for end in ends], abs=1e-6)
+        for u in np.linspace(edges[0][0], edges[1][0], 5):
             point = u, aim_between(edges, u, 3 * draw.normal())
             assert (np.abs(value + slopes @ point) <= width + 1e-7).all()

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dtcbf_ros.cbf.alternatives import clamp
-from dtcbf_ros.cbf.backup.polygon import Edge, aim_between
+from dtcbf_ros.cbf.backup.polygon import Edges, aim_between
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.assumptions import OUTSIDE_SET
-from dtcbf_ros.lateral.barriers.rows import Demands, Edges, Interval, Rows
+from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.model import OFFSET, STATES
 from dtcbf_ros.lateral.inputs.checks import Corridor
@@ -27,6 +27,15 @@ class Admitted(NamedTuple):
     caveat: str
     forced: bool = False  # the driver has no say
     overhang: bool = False  # the centre of the car keeps to the lane, but not the ends of its body
+
+
+class Road(NamedTuple):
+    """A lane from where this tick's command arrives."""
+
+    lane: Corridor
+    coming: Array  # its curvature at each tick
+    tightest: float
+    demands: Demands
 
 
 class _Held(NamedTuple):
@@ -47,8 +56,8 @@ class Admission:
         self.forget()
 
     def forget(self) -> None:
-        self._held: _Held | None = None
-        self._offered: dict[str, tuple[Edges, _Held]] = {}
+        self._offered: dict[str, tuple[Edges, float, int, float]] = {}  # `_Held`, but for the aim wished
+        self._taken: tuple[str, float, tuple[Edges, float, int, float]] | None = None
 
     def refresh(self) -> None:
         """Call when the tables have moved."""
@@ -60,59 +69,42 @@ class Admission:
         return self._rows[body]
 
     def commit(self, lane: str, change: float) -> None:
-        """This change of command was sent. Unless the proof admitted it, no backup is held."""
-        offer, self._offered, self._held = self._offered.get(lane), {}, None
-        if offer is not None:
-            edges, held = offer
-            within = clamp(change, edges[0].input, edges[1].input)
-            if abs(change - within) <= _SAME_COMMAND:
-                self._held = _Held(lane, aim_between(edges, within, held.aim), held.age, held.far_curvature)
+        """This change of command was sent."""
+        offer, self._offered = self._offered.get(lane), {}
+        self._taken = offer and (lane, change, offer)
 
-    def by_proof(
-        self,
-        lane: Corridor,
-        plan: Array,
-        coming: Array,
-        demands: Demands,
-        window: Interval,
-        since: tuple[int, int],
-    ) -> Admitted | None:
-        """`since` holds the age of the estimate, and the ticks that it has had to settle."""
-        rows, tables, (age, settled) = self.rows(lane.has_width), self._blend.tables, since
-        doubt, far = rows.doubt(plan, lane.limit, self._mismatch(lane, plan, coming), settled), coming.item(-1)
+    def by_proof(self, road: Road, plan: Array, window: Interval, age: int, settled: int) -> Admitted | None:
+        """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
+        lane, coming, _, demands = road
+        rows, far = self.rows(lane.has_width), coming.item(-1)
+        doubt = rows.doubt(plan, lane.limit, self._mismatch(road, plan), settled)
         if edges := rows.proved(plan, doubt, demands, window):
-            self._offered[lane.id] = edges, _Held(lane.id, plan.item(OFFSET), age, far)
+            self._offered[lane.id] = edges, plan.item(OFFSET), age, far
             return Admitted(edges, _furthest(rows, plan, edges), "")
 
-        held, gains = self._held, self._blend.gains
+        held, gains = self._held(), self._blend.gains
         if held is None or (held.lane, held.age) != (lane.id, age):
             return None
-        foreseen = gains.previews[0].dot(coming[: tables.preview_ticks + 1] - plan[BEND])
+        foreseen = gains.previews[0].dot(coming[: gains.previews.shape[1]] - plan[BEND])
         change = gains.feedback.dot(plan[:STATES]) - gains.feedback[OFFSET] * held.aim + foreseen
         plan[CHANGE], plan[AIM] = change, held.aim
         if rows.disproved(plan, doubt, demands):
             return None
-        edge = Edge(clamp(float(change), *window), held.aim, held.aim)
-        self._offered[lane.id] = (edge, edge), held
+        edge = clamp(float(change), *window), held.aim, held.aim
+        self._offered[lane.id] = (edge, edge), held.aim, age, held.far_curvature
         same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature
         return Admitted((edge, edge), rows.furthest(plan), "" if same_road else OUTSIDE_SET, forced=True)
 
-    def has_way_in(self, lane: Corridor, plan: Array, coming: Array, demands: Demands, settled: int) -> bool:
+    def has_way_in(self, road: Road, plan: Array, settled: int) -> bool:
         """Whether the proof would admit a car that ran along the middle of this lane."""
-        rows, centred = self.rows(lane.has_width), plan.copy()
+        rows, centred = self.rows(road.lane.has_width), plan.copy()
         centred[:BEND] = 0.0
-        doubt = rows.doubt(centred, lane.limit, self._mismatch(lane, plan, coming), settled)
-        return bool(rows.proved(centred, doubt, demands, (-math.inf, math.inf)))
+        doubt = rows.doubt(centred, road.lane.limit, self._mismatch(road, plan), settled)
+        return bool(rows.proved(centred, doubt, road.demands, (-math.inf, math.inf)))
 
-    def _mismatch(self, lane: Corridor, plan: Array, coming: Array) -> float:
-        """The knots only come near the preview, and the lane's turn differs across its width."""
-        apart, sizes = np.abs(coming - self._blend.tables.shapes.dot(plan[BEND:])), np.abs(coming)
-        return apart.item(apart.argmax()) + 2 * lane.limit * sizes.item(sizes.argmax()) ** 2
-
-    def by_effort(
-        self, lane: Corridor, plan: Array, demands: Demands, window: Interval, caveat: str
-    ) -> Admitted | None:
+    def by_effort(self, road: Road, plan: Array, window: Interval, caveat: str) -> Admitted | None:
         """The same rows on the learnt car, with as much of the body and the reserve as can be kept."""
+        lane, _, _, demands = road
         for body in (True, False) if lane.has_width else (False,):
             rows, asked, overhang = self.rows(body), demands, body != lane.has_width
             for share in _RESERVES:
@@ -120,13 +112,28 @@ class Admission:
                     return Admitted(
                         edges, _furthest(rows, plan, edges), caveat, share < 1 or overhang, overhang
                     )
-                asked = Demands(
-                    demands.limit, max(demands.acceleration, self._config.limits.max_acceleration)
-                )
+                asked = Demands(lane.limit, max(demands.acceleration, self._config.limits.max_acceleration))
         return None
+
+    def _held(self) -> _Held | None:
+        """The backup that goes with the last command, if the proof admitted that."""
+        if self._taken is None:
+            return None
+        lane, change, (edges, wished, age, far_curvature) = self._taken
+        within = clamp(change, edges[0][0], edges[1][0])
+        if abs(change - within) > _SAME_COMMAND:
+            return None
+        return _Held(lane, aim_between(edges, within, wished), age, far_curvature)
+
+    def _mismatch(self, road: Road, plan: Array) -> float:
+        """The knots only come near the preview, and the lane's turn differs across its width."""
+        if not road.tightest:
+            return 0.0
+        apart = np.abs(road.coming - self._blend.tables.shapes.dot(plan[BEND:]))
+        return apart.item(apart.argmax()) + 2 * road.lane.limit * road.tightest * road.tightest
 
 
 def _furthest(rows: Rows, plan: Array, edges: Edges) -> float:
-    plan[CHANGE] = change = (edges[0].input + edges[1].input) / 2
+    plan[CHANGE] = change = (edges[0][0] + edges[1][0]) / 2
     plan[AIM] = aim_between(edges, change, 0.0)
     return rows.furthest(plan)

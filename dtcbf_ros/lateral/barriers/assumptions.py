@@ -83,16 +83,18 @@ class Assumptions:
         return caveat if seconds > 0 else ""
 
 
-def of_the_road(config: Config, curvatures: Array, tightest: float, limit: float, speed: float) -> str:
-    """Of the curvature at each coming tick. No check here turns on where along the road the car is."""
-    if not tightest:
-        return ""
-    changes = np.abs(curvatures[1:] - curvatures[:-1])
-    change = changes.item(changes.argmax()) * config.rate
-    followable = (
-        tightest * speed * speed <= config.limits.max_acceleration
-        and tightest * limit <= _SMALL
-        and change * speed * speed <= config.limits.max_jerk
-        and change * steering_per_curvature(config.vehicle, speed) <= config.actuator.max_rate / 2
-    )
-    return "" if followable else SHARP_ROAD
+class RoadCheck:
+    """Which roads the proof takes on at one speed. No check here turns on where along the road the car is."""
+
+    def __init__(self, config: Config, speed: float) -> None:
+        by_rate = config.actuator.max_rate / 2 / steering_per_curvature(config.vehicle, speed)
+        self._steepest = config.period * min(config.limits.max_jerk / (speed * speed), by_rate)
+
+    def caveat(self, curvatures: Array, tightest: float, limit: float) -> str:
+        """Of the curvature at each coming tick."""
+        if not tightest:
+            return ""
+        changes = np.abs(curvatures[1:] - curvatures[:-1])
+        return (
+            SHARP_ROAD if tightest * limit > _SMALL or changes.item(changes.argmax()) > self._steepest else ""
+        )

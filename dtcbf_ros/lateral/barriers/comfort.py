@@ -28,6 +28,7 @@ class Comfort:
 
     def __init__(self, config: Config, gains: Gains, speed: float, resting_margin: float) -> None:
         self._config, self._speed, self._margin = config, speed, _CLEAR * resting_margin
+        self._limit = self._rest = 0.0  # the last lane's limit, and where a car rests in it
         self.able = able = authority(config, speed)
         self._wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
         _, self._by_soon, self._by_later = gains.accelerations[:, ARRIVED].tolist()
@@ -59,9 +60,8 @@ class Comfort:
     def smooth(self, motion: Motion) -> Interval:
         """Within limits.max_jerk. To hold the command always is, or a ramp would have to go on for ever."""
         coming = motion.soon - motion.now
-        return min(0.0, (-self._jerk - coming) / self._by_soon), max(
-            0.0, (self._jerk - coming) / self._by_soon
-        )
+        low, high = (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
+        return low if low < 0 else 0.0, high if high > 0 else 0.0
 
     def approach(self, motion: Motion, lane: Corridor) -> tuple[float, float, bool]:
         """No faster towards either edge than the law would go to rest near it; and whether that is sharp."""
@@ -87,7 +87,10 @@ class Comfort:
 
     def _rests(self, lane: Corridor, curvature: float) -> Interval:
         """The offsets at which a car pushed to the right and to the left comes to rest."""
-        rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
+        if lane.limit != self._limit:
+            self._limit = lane.limit
+            self._rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
+        rest = self._rest
         if not (lane.has_width and curvature):
             return -rest, rest
         half = self._config.vehicle.length / 2

@@ -50,8 +50,10 @@ class Method(Protocol):
     def prepare(self) -> None:
         """Do now whatever would otherwise hold up a tick."""
 
-    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
-        """Evaluate each lane."""
+    def options(
+        self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
+    ) -> list[Option]:
+        """Evaluate each lane. Unless the car steers `by_law`, that law need not be worked out."""
 
     def commit(self, steering: float, lane: str) -> None:
         """One period passes with this command."""

@@ -109,7 +109,9 @@ class PaperMethod:
         if steering is not None:
             self._commands = deque([steering], maxlen=round(MAX_AGE * self._config.rate))
 
-    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
+    def options(
+        self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
+    ) -> list[Option]:
         speed, period, (low, high, _) = state.speed, self._config.period, window
         if speed != self._speed:
             self._set_speed(speed)

@@ -12,7 +12,7 @@ from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.cbf.formula import Array, Atom, Formula, all_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers import assumptions
-from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
+from dtcbf_ros.lateral.barriers.admission import Admission, Admitted, Road
 from dtcbf_ros.lateral.barriers.comfort import Comfort
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.barriers.preview import Trend, curvatures_along
@@ -20,7 +20,6 @@ from dtcbf_ros.lateral.barriers.readout import Motion, Readout
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
-from dtcbf_ros.lateral.car.model import STATES
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
@@ -32,18 +31,14 @@ _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
 
 class PredictiveMethod:
-    """The rows of one lane, in order of priority: actuator, lane, backup, comfort.
+    """The rows of one lane, in order of priority: lane, backup, comfort.
 
-    The backup's aim has been eliminated, which leaves one bound on each side of the command. The
-    comfort rows have already yielded to the others.
+    The backup's aim has been eliminated, which leaves one bound on each side of the command, within
+    what the actuator allows. The comfort rows have already yielded to the others.
     """
 
     atoms: ClassVar[tuple[Atom, ...]] = tuple(
-        Atom(name)
-        for name in (
-            *("above_low", "below_high", "inside"),
-            *("backup_right", "backup_left", "comfort_right", "comfort_left"),
-        )
+        map(Atom, ("inside", "backup_right", "backup_left", "comfort_right", "comfort_left"))
     )
     formula: ClassVar[Formula] = all_of(atoms)
     slowest = 0.1
@@ -69,6 +64,7 @@ class PredictiveMethod:
         self._estimator.restart(None if steering is None else math.tan(steering))
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
+        self._blended = (math.nan, -1)
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
@@ -78,15 +74,16 @@ class PredictiveMethod:
         self._estimator.push(command)
         self._command, self._followed = command, lane
 
-    def options(self, state: VehicleState, lanes: list[Corridor], window: Window) -> list[Option]:
+    def options(
+        self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
+    ) -> list[Option]:
+        self._by_law = by_law
         config, estimator, tables = self._config, self._estimator, self._blend.tables
         estimator.measure(state, lanes, self._followed, tables.ages)
         if moved := self._blended != (estimator.speed, estimator.age):
             self._move_tables()
-        if (
-            estimator.catch_up(self._blend.gains.observer if estimator.speed >= tables.slowest else None)
-            or moved
-        ):
+        estimator.catch_up(self._blend.gains.observer if estimator.speed >= tables.slowest else None)
+        if moved or self._readout.outdated:
             self._readout.refresh()
 
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
@@ -96,7 +93,7 @@ class PredictiveMethod:
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, config.period)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
-        return [self._option(lane, window, changes, caveat, len(lanes) > 1) for lane in lanes]
+        return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
 
     def _move_tables(self) -> None:
         config, estimator, blend = self._config, self._estimator, self._blend
@@ -114,51 +111,46 @@ class PredictiveMethod:
             Comfort(config, blend.gains, self._pace, margin),
             blend.gains.surprises.tolist(),
         )
+        self._road_check = assumptions.RoadCheck(config, self._pace)
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - estimator.span, len(blend.tables.shapes))
         extra = (self._pace - estimator.speed) * np.maximum(ticks, 0)
         self._stations = config.period * (estimator.speed * (estimator.span + ticks) + extra)
 
-    def _option(
-        self, lane: Corridor, window: Window, changes: Interval, caveat: str, in_a_split: bool
-    ) -> Option:
-        config, estimator, pace, comfort = self._config, self._estimator, self._pace, self._comfort
-        road, rows = lane, self._admission.rows(lane.has_width)
+    def _option(self, lane: Corridor, changes: Interval, caveat: str, in_a_split: bool) -> Option:
+        config, estimator, admission, pace = self._config, self._estimator, self._admission, self._pace
+        previewed, rows = lane, admission.rows(lane.has_width)
         if caveat and len(lane.distances) == 1:
-            road = self._trend.continued(config, lane, estimator.speed, comfort.able)
+            previewed = self._trend.continued(config, lane, estimator.speed, self._comfort.able)
         lead = estimator.lead * estimator.speed * config.period
         curvatures, tightest = curvatures_along(
-            config, road, self._stations + lead if lead else self._stations
+            config, previewed, self._stations + lead if lead else self._stations
         )
-        coming, sharpest = curvatures[estimator.span :], comfort.able.acceleration / (pace * pace)
-        caveat = caveat or (assumptions.NO_ROOM if lane.limit < rows.narrowest else "")
-        caveat = caveat or assumptions.of_the_road(config, coming, tightest, lane.limit, pace)
-
+        coming, sharpest = curvatures[estimator.span :], self._comfort.able.acceleration / (pace * pace)
         if tightest > sharpest:
             plan, motion, tightest = self._read_too_tight(lane, curvatures, sharpest, rows.near_ticks)
             caveat = caveat or assumptions.SHARP_ROAD
         else:
             plan, fixed, motion = self._readout.read(lane, curvatures)
-        most = config.limits.max_acceleration
+            caveat = caveat or (assumptions.NO_ROOM if lane.limit < rows.narrowest else "")
+            caveat = caveat or self._road_check.caveat(coming, tightest, lane.limit)
+
+        most, settled = config.limits.max_acceleration, self._assumptions.settled
         planned = max(PLANNED, math.ceil(50 * tightest * pace * pace / most) / 50 + _SPARE)
-        demands, admitted = Demands(lane.limit, planned * most), None
+        road, admitted = Road(lane, coming, tightest, Demands(lane.limit, planned * most)), None
         if not caveat:
-            proved = plan.copy()
-            proved[:STATES] = fixed
-            since = estimator.age, self._assumptions.settled
-            admitted = self._admission.by_proof(lane, proved, coming, demands, changes, since)
+            admitted = admission.by_proof(road, fixed, changes, estimator.age, settled)
+        grip = self._comfort.grip(motion)
         if admitted is None:
-            changes = yield_to(*changes, *comfort.grip(motion))
-            admitted = self._admission.by_effort(
-                lane, plan, demands, changes, caveat or assumptions.OUTSIDE_SET
-            )
+            changes = yield_to(*changes, *grip)
+            admitted = admission.by_effort(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
-            if admitted and not caveat and self._admission.has_way_in(lane, plan, coming, demands, since[1]):
+            if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
         side = self._side(motion, coming) if in_a_split else 0.0
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
-        return self._held(lane, window, motion, admitted, side)
+        return self._held(lane, motion, admitted, grip, side)
 
     def _read_too_tight(
         self, lane: Corridor, curvatures: Array, sharpest: float, near_ticks: int
@@ -175,38 +167,28 @@ class PredictiveMethod:
         return self._readout.read(lane, possible)[0], motion, sharpest * within
 
     def _held(
-        self, lane: Corridor, window: Window, motion: Motion, admitted: Admitted, side: float
+        self, lane: Corridor, motion: Motion, admitted: Admitted, grip: Interval, side: float
     ) -> Option:
-        comfort, command, half = self._comfort, self._command, self._config.vehicle.length / 2
-        right, left = lowest, highest = admitted.edges[0].input, admitted.edges[1].input
-        law, strain = comfort.law(motion, lane), 2
-        if admitted.forced:
+        ((right, _, _), (left, _, _)), furthest, caveat, forced, overhang = admitted
+        comfort, command, lowest, highest = self._comfort, self._command, right, left
+        inside, strain = _inside(lane), 2
+        law = comfort.law(motion, lane) if self._by_law or forced or inside < 0 else 0.0
+        if forced:
             lowest = highest = clamp(law, right, left)
         else:
-            *approach, strain = comfort.approach(motion, lane)
+            to_right, to_left, strain = comfort.approach(motion, lane)
             if self._with_comfort:
-                gentle = yield_to(*yield_to(right, left, *comfort.grip(motion)), *comfort.smooth(motion))
-                lowest, highest = yield_to(*gentle, *approach)
+                lowest, highest = yield_to(*yield_to(right, left, *grip), *comfort.smooth(motion))
+                lowest, highest = yield_to(lowest, highest, to_right, to_left)
         right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
-        inside = _inside(lane)
-        rows = (
-            (1.0, -window.low),
-            (-1.0, window.high),
-            (0.0, inside),
-            (1.0, -right),
-            (-1.0, left),
-            (1.0, -math.atan(command + lowest)),
-            (-1.0, math.atan(command + highest)),
-        )
-        overhang = admitted.overhang or (
-            lane.has_width
-            and abs(lane.offset - half * half / 2 * lane.curvatures[0]) + half * abs(math.sin(lane.heading))
-            > lane.limit
-        )
-        barrier = min(inside, lane.limit - admitted.furthest)
-        return Option(
-            rows, law, lambda: clamp(law, right, left), barrier, strain, side, admitted.caveat, overhang
-        )
+        lowest, highest = math.atan(command + lowest), math.atan(command + highest)
+        rows = (0.0, inside), (1.0, -right), (-1.0, left), (1.0, -lowest), (-1.0, highest)
+        if lane.has_width and not overhang:
+            half = self._config.vehicle.length / 2
+            middle = lane.offset - half * half / 2 * lane.curvatures[0]
+            overhang = abs(middle) + half * abs(math.sin(lane.heading)) > lane.limit
+        barrier = min(inside, lane.limit - furthest)
+        return Option(rows, law, lambda: clamp(law, right, left), barrier, strain, side, caveat, overhang)
 
     def _lost(self, lane: Corridor, motion: Motion, changes: Interval, room: float, side: float) -> Option:
         """The law steers back. Jerk gives way while the car is still in the lane, but not once it is out."""

@@ -12,6 +12,8 @@ from dtcbf_ros.lateral.car.learner import FRONT_BIAS, REAR_BIAS
 from dtcbf_ros.lateral.car.model import ARRIVED, HEADING, OFFSET, SIDEWAYS, STATES, TYRE, steady_turn
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
+_SAME_STIFFNESS = 0.02
+
 
 class Motion(NamedTuple):
     """The learnt car when this tick's command arrives, at the tables' speed."""
@@ -35,8 +37,14 @@ class Readout:
         self._matrix = np.zeros((PLAN + STATES + len(Motion._fields), len(self._inputs)))
         self._matrix[BEND:PLAN, self._road + self.span :] = blend.tables.fit
 
+    @property
+    def outdated(self) -> bool:
+        """Whether the stiffness has been learnt to be other than it was at the last `refresh`."""
+        (front, rear), (old_front, old_rear) = self._estimator.learner.stiffness, self._stiffness
+        return abs(front - old_front) + abs(rear - old_rear) > _SAME_STIFFNESS
+
     def refresh(self) -> None:
-        """Call when the tables have moved, or the learnt model has changed."""
+        """Call when the tables have moved, or this is `outdated`."""
         vehicle, estimator, gains, matrix = (
             self._config.vehicle,
             self._estimator,
@@ -45,6 +53,7 @@ class Readout:
         )
         speed, first = estimator.speed, self._road + self.span
         pace, stiffness = max(speed, self._blend.tables.slowest), estimator.learner.stiffness
+        self._stiffness = stiffness
         predicted = np.zeros((ESTIMATES, len(self._inputs)))
         predicted[:, 3:first] = estimator.prediction()
         learnt, fixed, scale = predicted[:STATES], predicted[FIXED], velocity_scale(speed)[:, None]
@@ -79,7 +88,7 @@ class Readout:
         motion[-3:, first] += pace * pace
 
     def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:
-        """Return the learnt car's plan, the fixed observer's state for it, and the motion."""
+        """Return the plans of the learnt car and of the fixed observer, and the motion."""
         estimator, inputs, road = self._estimator, self._inputs, self._road
         turn = lane.heading - estimator.lane.heading
         distance = estimator.speed * self._config.period * (self.span + estimator.lead)
@@ -92,7 +101,9 @@ class Readout:
         inputs[3 + ESTIMATES : road] = estimator.commands.last(self.span)
         inputs[road:] = curvatures
         outputs = self._matrix.dot(inputs)
-        return outputs[:PLAN], outputs[PLAN : PLAN + STATES], Motion(*outputs[PLAN + STATES :].tolist())
+        fixed = outputs[:PLAN].copy()
+        fixed[:STATES] = outputs[PLAN : PLAN + STATES]
+        return outputs[:PLAN], fixed, Motion(*outputs[PLAN + STATES :].tolist())
 
 
 def _turn(slip: float, tyre: float) -> Array:

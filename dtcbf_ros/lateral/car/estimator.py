@@ -1,6 +1,7 @@
 """The car's place in its lane: filtered when it was measured, then carried to when a command arrives."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
 
 SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
-_SAME_SPEED = 0.003  # share by which the speed may change before the model is made again
+_SAME_SPEED = (0.003, 0.01)  # share of change for which the model is made again: with the gain, and at once
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
 _RELEARN = 0.05  # s between two updates of the learning filter's gain
@@ -65,7 +66,7 @@ class Estimator:
             2 * max(getattr(config.bounds, name), _TRUST * getattr(config.noise, name)) + most
             for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
         ]
-        self.speed = math.nan  # that of the model
+        self.speed, self._left = math.nan, 0  # the model's speed; ticks until the gain is due
 
     def restart(self, command: float | None) -> None:
         """Start from the next measurement; with `command`, as if that had always been sent."""
@@ -84,9 +85,10 @@ class Estimator:
     def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
         """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
         config, now = self._config, self.commands.now
-        if not abs(state.speed - self.speed) <= _SAME_SPEED * state.speed:
+        if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0] * state.speed:
             self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
             self.learner.set_model(config, self._model)
+            self._written = False
         lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
         self._lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
         self.jumped = (
@@ -102,23 +104,20 @@ class Estimator:
             self._gyro.add(gyro_tick, (state.yaw_rate,))
 
         needed = now - math.floor(min(self._lanes.newest, self._gyro.newest) + SAME_TIME)
-        if needed > self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
-            self._kept_age = next((age for age in ages if age >= needed), min(needed, int(self._longest)))
-            self._needed_at = now
-        elif not any(needed <= age < self._kept_age for age in ages):
-            self._needed_at = now if needed == self._kept_age or self._kept_age in ages else self._needed_at
+        level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
+        if level >= self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
+            self._kept_age, self._needed_at = level, now
         self.age = min(now - self._tick, max(needed, self._kept_age))
         self.span = self.age + self._delay  # ticks from the estimate to the arrival of this tick's command
         self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
 
-    def catch_up(self, gain: Array | None) -> bool:
-        """Filter up to `age`, and say whether the learnt model changed. `gain` is the fixed observer's."""
-        work, changed = self._work, not self._left
-        if changed:
+    def catch_up(self, gain: Array | None) -> None:
+        """Filter up to `age`. Without its `gain`, the fixed observer copies the other filter."""
+        work = self._work
+        if not self._left:
             self._relearn(gain)
         while self._tick < self.commands.now - self.age:
             if not self._left:
-                changed = True
                 self._relearn(gain)
             command = self.commands.at(self._tick - self._delay)
             self._tick, self._left = self._tick + 1, self._left - 1
@@ -126,7 +125,6 @@ class Estimator:
             curve, self._curvature = (curvature + self._curvature) / 2, curvature
             work[_COMMAND:] = command, curve, self.drift(0.0), offset, heading, self._gyro.at(self._tick)[0]
             work[:_COMMAND] = self._step.dot(work)
-        return changed
 
     @property
     def surprises(self) -> list[float]:
@@ -152,22 +150,27 @@ class Estimator:
 
     def _relearn(self, gain: Array | None) -> None:
         """Write one tick of both filters as one matrix."""
-        model, learner, unit = self._model, self.learner, _UNIT
+        if not self._written:
+            self._write_model(gain)
+        learner, prior = self.learner, self._prior
         learner.relearn(self._batch)
-        driven = np.outer(model.command, unit[_COMMAND]) + np.outer(model.curve, unit[_CURVE])
-        prior = learner.step.dot(unit[:LEARNT])
-        prior[:STATES] += driven
-        prior[OFFSET, _DRIFT] = self._config.period
-        learnt = prior + learner.gain.dot(unit[_SENSORS] - SEEN.dot(prior))
+        prior[:, :LEARNT] = learner.step
+        self._step[:LEARNT] = prior + learner.gain.dot(_UNIT[_SENSORS] - SEEN.dot(prior))
         if gain is None:
-            fixed, surprise = learnt[:STATES], 0 * unit[_SENSORS]
-        else:
-            prior = model.step.dot(unit[FIXED]) + driven
-            surprise = unit[_SENSORS] - prior[MEASURED]
-            fixed = prior + gain.dot(surprise)
-        keep = math.exp(-self._config.period / SURPRISE_TIME)
-        self._step = np.concatenate([learnt, fixed, keep * unit[_SURPRISES] + (1 - keep) * surprise])
+            self._step[FIXED] = self._step[:STATES]
         self._left = self._batch
+
+    def _write_model(self, gain: Array | None) -> None:
+        """The part of that matrix which changes only with the speed."""
+        model, keep = self._model, math.exp(-self._config.period / SURPRISE_TIME)
+        self._step, self._prior = np.zeros((_COMMAND, len(_UNIT))), np.zeros((LEARNT, len(_UNIT)))
+        self._prior[:STATES, _COMMAND], self._prior[:STATES, _CURVE] = model.command, model.curve
+        if gain is not None:
+            prior = model.step.dot(_UNIT[FIXED]) + self._prior[:STATES]
+            surprise = _UNIT[_SENSORS] - prior[MEASURED]
+            self._step[FIXED] = prior + gain.dot(surprise)
+            self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * surprise
+        self._prior[OFFSET, _DRIFT], self._written = self._config.period, True
 
     def _start(self, state: VehicleState, lane: Corridor, gyro_tick: float) -> None:
         """Take the car to be in a steady turn."""

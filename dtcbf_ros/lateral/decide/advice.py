@@ -16,10 +16,32 @@ _USABLE = 0.92  # share of the acceleration limit that a curve may take; the res
 _CUT = 0.2  # share of the offset limit by which the car may cut a change of curvature
 _BRIEF = 0.3  # s; a curvature that lasts no longer counts only by its mean
 _NEAR = 1.25  # times the present speed; above that, a quick and cautious answer will do
-_LEAD = 2.5  # s before a curve at which the rollout begins to turn in
+_LEAD = 2.5  # s before a curve at which the backup begins to turn in
+_KEPT_FOR = 0.2  # s
 
 
-def holding_speed(config: Config, lane: Corridor, speed: float) -> float:
+class Studied:
+    """Keeps the costly part of `holding_speed` for a few ticks, while a preview shows the same points."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[str, float, tuple[float, ...]], float] = {}
+        self._age = 0.0
+
+    def wait(self, period: float) -> None:
+        self._age += period
+        if self._age >= _KEPT_FOR:
+            self._found, self._age = {}, 0.0
+
+    def sharpest_ramp(self, lane: Corridor, cut: float, window: float) -> float:
+        """The least length, for each unit of curvature, over which the car may spread a change."""
+        key = lane.id, cut, lane.curvatures[1:]
+        if key not in self._found:
+            changes, lengths = _changes(lane, window)
+            self._found[key] = math.sqrt(((lengths * lengths + cut / changes) / (changes * changes)).min())
+        return self._found[key]
+
+
+def holding_speed(config: Config, lane: Corridor, speed: float, studied: Studied | None = None) -> float:
     """A speed at which the steering can follow the previewed curves, and the changes between them."""
     if config.method == "paper":  # which limits the acceleration relative to the lane, whatever its curve
         return math.inf
@@ -33,9 +55,8 @@ def holding_speed(config: Config, lane: Corridor, speed: float) -> float:
     cautious = _ramp_speed(config, math.sqrt(cut / (most - least) ** 3))
     if cautious >= steady or cautious > _NEAR * speed:
         return min(steady, cautious)
-    changes, lengths = _changes(lane, max(_BRIEF * cautious, 1e-3))
-    squares = (lengths * lengths + cut / changes) / (changes * changes)
-    return min(steady, _ramp_speed(config, math.sqrt(squares.min())))
+    ramp = (studied or Studied()).sharpest_ramp(lane, cut, max(_BRIEF * cautious, 1e-3))
+    return min(steady, _ramp_speed(config, ramp))
 
 
 def too_late_to_slow(config: Config, lane: Corridor, speed: float, holding: float) -> bool:
@@ -82,7 +103,7 @@ def _steady_speed(config: Config, curvature: float) -> float:
 
 
 def _ramp_speed(config: Config, length_per_curvature: float) -> float:
-    """The speed at which an escape's steering rate and jerk can follow a clothoid."""
+    """The speed at which the steering rate and jerk can follow a clothoid."""
     allowed = config.barrier.authority * length_per_curvature
     return min(
         allowed * config.actuator.max_rate / config.vehicle.wheelbase,

@@ -4,7 +4,7 @@ import math
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
-from dtcbf_ros.lateral.decide.advice import braking_distance, holding_speed, too_late_to_slow
+from dtcbf_ros.lateral.decide.advice import Studied, braking_distance, holding_speed, too_late_to_slow
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _SAME_SIDE = 0.01  # m
@@ -29,7 +29,13 @@ class LaneChoice:
         self.followed = lane
 
     def ranks(
-        self, config: Config, lanes: list[Corridor], options: list[Option], speed: float, committed: bool
+        self,
+        config: Config,
+        lanes: list[Corridor],
+        options: list[Option],
+        speed: float,
+        committed: bool,
+        studied: Studied,
     ) -> list[int]:
         """Rank the lanes; the lowest rank that can be held is followed.
 
@@ -43,7 +49,7 @@ class LaneChoice:
         for lane, option in zip(lanes, options):
             current = lane.id == self.followed
             pace = speed if current or not following else _HYSTERESIS * speed
-            outlasted, holding = _outlasts(config, furthest, lane), holding_speed(config, lane, pace)
+            outlasted, holding = _outlasts(config, furthest, lane), holding_speed(config, lane, pace, studied)
             preferred = lane.id in outermost
             favoured = bool(sign) and preferred
             faults = (  # the gravest first
@@ -84,7 +90,7 @@ def merging(config: Config, lanes: list[Corridor], options: list[Option], speed:
 
 
 def _outermost(lanes: list[Corridor], options: list[Option], sign: float, speed: float) -> set[str]:
-    """The lanes that lead furthest to one side. The preview parts those that the rollout does not."""
+    """The lanes that lead furthest to one side. The preview parts those that the next seconds do not."""
     furthest = max(sign * option.side for option in options)
     abreast = [lane for lane, option in zip(lanes, options) if sign * option.side >= furthest - _SAME_SIDE]
     if sign and len(abreast) > 1:

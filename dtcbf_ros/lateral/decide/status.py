@@ -1,28 +1,29 @@
 """What a tick's command may be said to be: its status, whether it is safe, and the speed to advise."""
 
 import math
-from typing import NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
-from dtcbf_ros.lateral.decide.advice import braking_distance, holding_speed, room_ahead, stopping_speed
+from dtcbf_ros.lateral.decide.advice import (
+    Studied,
+    braking_distance,
+    holding_speed,
+    room_ahead,
+    stopping_speed,
+)
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import Status
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
+_SOLVED = (Status.FILTERED, Status.PASSED)
 
 
-class Verdict(NamedTuple):
-    safe: bool
-    status: Status
-    advised_speed: float
-    caveat: str
-
-
-def judge(config: Config, lane: Corridor, option: Option, speed: float, solved: Status) -> Verdict:
-    """`solved` says how the command was found; the lane may then give cause for more."""
-    safe, status, caveat = solved in (Status.PASSED, Status.FILTERED), solved, option.caveat
-    advised = holding_speed(config, lane, speed)
+def judge(
+    config: Config, lane: Corridor, option: Option, speed: float, solved: Status, studied: Studied
+) -> tuple[bool, Status, float, str]:
+    """Return (safe, status, advised speed, caveat). `solved` says how the command was found."""
+    safe, status, caveat = solved in _SOLVED, solved, option.caveat
+    advised = holding_speed(config, lane, speed, studied)
     if safe and option.overhang:
         safe, status = False, Status.OVERHANG
     if safe and speed > advised:
@@ -36,4 +37,4 @@ def judge(config: Config, lane: Corridor, option: Option, speed: float, solved: 
             safe, status = spare >= 0, Status.LANE_ENDING
     if status is Status.TOO_FAST or status is Status.LANE_ENDING:
         caveat = caveat or "the car must slow to advised_speed"
-    return Verdict(safe, status, advised, caveat if safe else "")
+    return safe, status, advised, caveat if safe else ""
