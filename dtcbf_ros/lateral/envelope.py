@@ -47,7 +47,8 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
         return lambda offset, drift: False
     blend, limit = Blend(tables_for(config)), config.limits.max_offset
     blend.move_to(speed, age)
-    rows, demands = Rows(config, blend, body=False), Demands(limit, PLANNED * config.limits.max_acceleration)
+    planned = PLANNED * config.limits.max_acceleration
+    rows, demands = Rows(config, blend, body=False), Demands(limit, planned, planned)
 
     def admits(offset: float, drift: float) -> bool:
         plan = np.zeros(PLAN)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dtcbf_ros.config import Config, load_config
-from dtcbf_ros.config.schema import Vehicle
+from dtcbf_ros.config.schema import Actuator, Vehicle
 from dtcbf_ros.settings import updated, values
 from dtcbf_ros.sim.drivers import LONGITUDINAL
 from dtcbf_ros.sim.loop import Simulation
@@ -54,7 +54,7 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     truth = load_config(car, {"actuator.delay": between(0, 0.24), "actuator.time_constant": between(0, 0.27)})
     if trial.real_world:
         car, truth = "config", replace(truth, vehicle=draw.choice(_UNDERSTEERING))
-        truth = updated(truth, {"actuator.max_angle": 0.7})
+        truth = updated(truth, {"actuator.max_angle": Actuator.max_angle})
     wrong = {
         name: values(truth)[name] * (1 + error * between(-1, 1))
         for name, error in (
@@ -72,6 +72,9 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     # An S-bend, whose clothoids ask for at most half the steering rate and 2 m/s^3.
     demand = draw.choice([-1, 1]) * between(0, 2.0)
     curvature = demand / speed**2
+    if trial.real_world:  # these cars have less lock, and a curve takes at most three quarters of it
+        tightest = math.tan(0.75 * truth.actuator.max_angle) / truth.vehicle.wheelbase
+        curvature = max(-tightest, min(tightest, curvature))
     turning = max(1.0, math.atan(abs(curvature) * truth.vehicle.wheelbase) / (0.5 * truth.actuator.max_rate))
     pieces = [
         (2.0, 0.0, 0.0),

@@ -34,7 +34,7 @@ def claims(config, speed, age=0):
     gains, steady = blend.gains, steady_state(config.vehicle, speed)
     change, preview = gains.feedback / velocity_scale(speed), gains.previews[0].copy()
     preview[0] -= preview.sum() + change @ steady
-    backup = Backup(change + np.eye(6)[ARRIVED], gains.observer, -change[0], preview)
+    backup = Backup(change + np.eye(6)[ARRIVED], gains.observers[0], -change[0], preview)
     parts = (
         gains.nominal,
         gains.spread,
@@ -114,7 +114,7 @@ def worst_errors(config, speed, ticks, binds, ahead):
     return signs + np.sign(x[0]).reshape(ticks, 6)
 
 
-@pytest.mark.parametrize("speed, ahead", [(5.0, 10), (20.0, 50), (30.0, 200)])
+@pytest.mark.parametrize("speed, ahead", [(5.0, 10), (10.0, 300), (20.0, 100)])
 def test_the_worst_errors_and_driver_come_within_2_cm_of_the_limit_and_never_pass_it(speed, ahead):
     """`barrier.margin` would keep the car further in, on purpose."""
     config = load_config("default", {"barrier.margin": 0.0})
@@ -182,7 +182,7 @@ def after_a_while(change, seconds=0.3, **parameters):
         (lambda time: (VehicleState(1.0), Lane()), assumptions.CRAWLING),
         (lambda time: (VehicleState(20.0, age=time), Lane()), assumptions.STALE),
         (lambda time: (VehicleState(20.0, lane_age=0.15), Lane()), assumptions.STALE),
-        (lambda time: (VehicleState(20.0, yaw_rate=0.04), Lane()), assumptions.BEYOND_BOUNDS),
+        (lambda time: (VehicleState(20.0, yaw_rate=0.025), Lane()), assumptions.BEYOND_BOUNDS),
         (lambda time: (VehicleState(20.0), Lane(offset=0.4)), assumptions.STARTING),
         (lambda time: (VehicleState(20.0), Lane(curvature=0.00012)), assumptions.SURPRISING_ROAD),
         (lambda time: (VehicleState(20.0), Lane(width=3.6 - time)), assumptions.NARROWING),

@@ -13,7 +13,7 @@ from dtcbf_ros import load_config
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.sim import evidence
 from dtcbf_ros.sim.campaign import Trial, run_trial
-from dtcbf_ros.sim.plants import Actuator, CommonRoadCar, commonroad_parameters
+from dtcbf_ros.sim.plants import Actuator, CommonRoadCar, PaperCar, SideForce, commonroad_parameters
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import CARS, Plant
 
@@ -61,6 +61,44 @@ def test_noise_is_seeded_and_of_the_stated_size():
     errors = np.array([[step.state.offset - step.truth.offset for step in run] for run in runs])
     assert (errors[0] == errors[1]).all() and (errors[0] != errors[2]).all()
     assert errors.std() == pytest.approx(0.02, rel=0.1)
+
+
+def test_the_sensors_have_the_colour_bias_rate_and_latency_asked_for():
+    sensing = {"correlation_time": 0.2, "offset_bias": 0.05, "rate": 25.0, "latency": 0.03}
+    steps = simulate("ncap_drift", scenario={"sensing": sensing, "duration": 40.0})[0]
+    arrived = [(index, step) for index, step in enumerate(steps) if step.state]
+    errors = np.array([step.state.offset - steps[index - 3].truth.offset for index, step in arrived])
+    assert [index for index, _ in arrived] == list(range(3, 4000, 4))
+    assert {step.tick.stamp - step.state.stamp for _, step in arrived} == {30_000_000}
+    assert (errors.mean(), errors.std()) == pytest.approx((0.05, 0.02), abs=0.005)
+    assert np.corrcoef(errors[5:], errors[:-5])[0, 1] == pytest.approx(np.exp(-1), abs=0.1)
+
+
+def test_backlash_and_bank():
+    actuator = Actuator(Plant(delay=0.0, time_constant=0.0, backlash=0.004), load_config(), 0.0)
+    tyres = [actuator.command(angle) or actuator.move(0.5, 1.0) for angle in (0.001, 0.01, 0.007, 0.0)]
+    assert tyres == pytest.approx([0.0, 0.008, 0.008, 0.002])
+    side = SideForce(
+        Plant(bank=0.04, side_acceleration=0.1), CenterLine.from_curvature([0, 50, 99], [0, -0.02, -0.02])
+    )
+    assert [side.at(bend) for bend in (0.0, 0.01, -0.02)] == pytest.approx([0.1, 0.2962, -0.2924])
+
+
+@pytest.mark.parametrize("model", ["single_track", "drift", "paper"])
+@pytest.mark.parametrize(
+    "front, rear, factor", [(90e3, 120e3, 1.0), (133e3, 98.8e3, 1.0), (133e3, 98.8e3, 0.7)]
+)
+def test_the_plants_keep_the_configured_understeer(model, front, rear, factor):
+    config = load_config("default", {"vehicle.stiffness_front": front, "vehicle.stiffness_rear": rear})
+    kind, line = PaperCar if model == "paper" else CommonRoadCar, CenterLine.from_curvature([0, 999], [0, 0])
+    car = kind(Plant(model, stiffness_front=factor), config, line, 0.0, 0.0, 25.0)
+    turns = []
+    for angle in (0.003, -0.003):  # both ways, as the drift model's tyres pull to one side
+        for _ in range(200):
+            car.advance(angle, 0.0)
+        turns.append(car.body.yaw_rate)
+    understeer = 1650 / 2.7 * (1.59 / (factor * front) - 1.11 / rear)
+    assert (turns[0] - turns[1]) / 2 == pytest.approx(25 * 0.003 / (2.7 + understeer * 625), rel=0.03)
 
 
 def test_a_small_part_of_the_campaign():

@@ -15,7 +15,10 @@ from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.model import OFFSET, STATES
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
-_RESERVES = (1.0, 0.5, 0.0)  # shares of the reserve that are tried in turn, outside the proof
+# Outside the proof, these shares of the limit are given up from the reserve in turn. The least that will
+# do leaves so little choice that the command is the backup's hardest.
+_GIVEN_UP = (0.0, 0.02, 0.05, 0.09, 0.14, 0.2, 0.3, 1.0)
+_ANY = (-1.0, 1.0)  # changes of command
 _SAME_COMMAND = 1e-9
 
 
@@ -97,22 +100,31 @@ class Admission:
 
     def has_way_in(self, road: Road, plan: Array, settled: int) -> bool:
         """Whether the proof would admit a car that ran along the middle of this lane."""
-        rows, centred = self.rows(road.lane.has_width), plan.copy()
-        centred[:BEND] = 0.0
+        rows, centred = self.rows(road.lane.has_width), _centred(plan)
         doubt = rows.doubt(centred, road.lane.limit, self._mismatch(road, plan), settled)
-        return bool(rows.proved(centred, doubt, road.demands, (-math.inf, math.inf)))
+        return bool(rows.proved(centred, doubt, road.demands, _ANY))
 
-    def by_effort(self, road: Road, plan: Array, window: Interval, caveat: str) -> Admitted | None:
-        """The same rows on the learnt car, with as much of the body and the reserve as can be kept."""
+    def by_effort(
+        self, road: Road, plan: Array, window: Interval, utmost: float, caveat: str
+    ) -> Admitted | None:
+        """The same rows on the learnt car, with as much of the body and the reserve as can be kept.
+
+        Where some must go, the backup may plan on the `utmost` acceleration.
+        """
         lane, _, _, demands = road
         for body in (True, False) if lane.has_width else (False,):
-            rows, asked, overhang = self.rows(body), demands, body != lane.has_width
-            for share in _RESERVES:
+            rows, overhang = self.rows(body), body != lane.has_width
+            if edges := rows.working(plan, demands, 0.0, window):
+                return Admitted(edges, _furthest(rows, plan, edges), caveat, overhang, overhang)
+            # An effort that the far road would take of any car is no reason to overrule this driver.
+            forced = overhang or bool(rows.working(_centred(plan), demands, 0.0, _ANY))
+            asked = Demands(lane.limit, demands.acceleration, math.inf)
+            for share in _GIVEN_UP:
                 if edges := rows.working(plan, asked, share, window):
                     return Admitted(
-                        edges, _furthest(rows, plan, edges), caveat, share < 1 or overhang, overhang
+                        edges, _furthest(rows, plan, edges), caveat, forced or share > 0, overhang
                     )
-                asked = Demands(lane.limit, max(demands.acceleration, self._config.limits.max_acceleration))
+                asked = Demands(lane.limit, max(asked.acceleration, utmost), math.inf)
         return None
 
     def _held(self) -> _Held | None:
@@ -131,6 +143,10 @@ class Admission:
             return 0.0
         apart = np.abs(road.coming - self._blend.tables.shapes.dot(plan[BEND:]))
         return apart.item(apart.argmax()) + 2 * road.lane.limit * road.tightest * road.tightest
+
+
+def _centred(plan: Array) -> Array:
+    return np.concatenate([np.zeros(BEND), plan[BEND:]])
 
 
 def _furthest(rows: Rows, plan: Array, edges: Edges) -> float:

@@ -1,6 +1,7 @@
 """Watches what the proof assumes. Each check gives its caveat in words, or nothing."""
 
 import math
+from operator import gt
 
 import numpy as np
 
@@ -42,22 +43,27 @@ class Assumptions:
         self._broken = (0.0, "")  # s for which a broken promise still counts, and how it was broken
 
     def of_the_car(
-        self, config: Config, estimator: Estimator, most: list[float], slowest: float, ages: list[int]
+        self,
+        config: Config,
+        estimator: Estimator,
+        speed: float,
+        most: list[float],
+        slowest: float,
+        ages: list[int],
     ) -> str:
         """Call once per tick. `most` is the largest surprise that errors within the bounds can give."""
-        speed, period = estimator.speed, config.period
+        period = config.period
         seconds, caveat = self._waiting[0] - period, self._waiting[1]
         self.settled += 1
         if not self._mean_speed > 0:
             self._mean_speed = speed
         self._mean_speed += (speed - self._mean_speed) * period / _SPEED_TIME
-        first, second, third = estimator.surprises
-        if estimator.jumped or speed < slowest:
+        if estimator.jumped or estimator.speed < slowest:
             self.settled, seconds, caveat = 0, config.actuator.delay + _WARM_UP, STARTING
-        elif abs(first) > most[0] or abs(second) > most[1] or abs(third) > most[2]:
+        elif any(map(gt, map(abs, estimator.surprises), most)):
             self.settled, seconds, caveat = 0, _PROBATION, BEYOND_BOUNDS
         self._waiting = seconds, caveat
-        if speed < slowest:
+        if estimator.speed < slowest:
             return CRAWLING
         if abs(speed - self._mean_speed) > _STEADY_SPEED * speed:
             return CHANGING_SPEED

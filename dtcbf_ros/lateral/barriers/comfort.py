@@ -45,17 +45,18 @@ class Comfort:
         self._to_edge = min(_CALM * approach, config.barrier.approach_rate / 2)
 
     def law(self, motion: Motion, lane: Corridor) -> float:
-        """The built-in law, which makes for the middle of where the body fits."""
-        most, demand = self._config.limits.max_acceleration, self._speed**2 * motion.curvature
+        """The built-in law, which makes for the middle of where the body fits. Only `grip` limits it."""
+        demand = self._speed**2 * motion.curvature
         error = motion.offset - (clamp(0.0, *self._rests(lane, motion.curvature)) if lane.has_width else 0.0)
         wanted = pull(error, motion.velocity, demand, self._to_centre, self._damping, self.able, self._speed)
-        return self._unpulled(motion) + self._per_acceleration * clamp(wanted, -most, most)
+        return self._unpulled(motion) + self._per_acceleration * wanted
 
-    def grip(self, motion: Motion) -> Interval:
-        """Within limits.max_acceleration."""
+    def grip(self, motion: Motion, braking: float = 1.0) -> Interval:
+        """Within limits.max_acceleration, and the share `braking` of it against the drift."""
         most, by_soon, by_later = self._config.limits.max_acceleration, self._by_soon, self._by_later
-        low, high = (-most - motion.later) / by_later, (most - motion.later) / by_later
-        return yield_to(low, high, (-most - motion.soon) / by_soon, (most - motion.soon) / by_soon)
+        right, left = (-braking * most, most) if motion.velocity > 0 else (-most, braking * most)
+        low, high = (right - motion.later) / by_later, (left - motion.later) / by_later
+        return yield_to(low, high, (right - motion.soon) / by_soon, (left - motion.soon) / by_soon)
 
     def smooth(self, motion: Motion) -> Interval:
         """Within limits.max_jerk. To hold the command always is, or a ramp would have to go on for ever."""
@@ -75,8 +76,12 @@ class Comfort:
         able, demand = self.able if len(lane.distances) > 1 else self._wary, speed * speed * curvature
         gentle = _SHARE * most + (1 - _SHARE) * min(most, abs(demand))
         right_rest, left_rest = self._rests(lane, curvature)
-        right = clamp(pull(offset - right_rest, velocity, demand, gain, damping, able, speed), -gentle, most)
-        left = clamp(pull(offset - left_rest, velocity, demand, gain, damping, able, speed), -most, gentle)
+        right = clamp(
+            pull(offset - right_rest, velocity, demand, gain, damping, able, speed), -gentle, math.inf
+        )
+        left = clamp(
+            pull(offset - left_rest, velocity, demand, gain, damping, able, speed), -math.inf, gentle
+        )
         unpulled, scale = self._unpulled(motion), self._per_acceleration
         return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.backup.system import Backup, DelayedSystem
@@ -36,6 +37,7 @@ _RATE_USED = 5.15  # times actuator.max_rate, were the backup to aim across limi
 _COSTS = ((0.116, 0.045), (0.93, 1.85), (0.745, 1.21))  # q1, q2 and q3 of `design`
 _PUSHES = ((16.2, 8.4), (2.2, 1.43), (17.3, 9.2))  # times the bounds: front, rear and from the side
 _NOISES = ((1.0, 1.0), (0.48, 0.19), (2.0, 2.78))  # times the bounds: offset, heading and yaw rate
+_DEAF = 5.0  # the same for the witness, of the yaw rate
 
 
 class Design(NamedTuple):
@@ -126,16 +128,38 @@ def design(config: Config, model: Model, preview_ticks: int) -> Design:
     return Design(backup, np.array([on_values(rest) for rest in lacking]))
 
 
-def _observer_gain(config: Config, model: Model, share: float) -> Array:
-    """The Kalman gain for noise in proportion to the bounds."""
-    side, steering, offset, heading, yaw_rate = (
-        max(getattr(config.bounds, name), 0.3 * getattr(Bounds, name))
-        for name in ("side_acceleration", "steering", "offset", "heading", "yaw_rate")
+def witness_gain(config: Config, model: Model) -> Array:
+    """The gain of an observer that hardly listens, so that its surprise shows how wrong the model is.
+
+    The backup's observer follows the gyro too closely to show that, and mixes in the lanes' errors.
+    """
+    side, steering, _, _, yaw_rate = _floored(config.bounds)
+    body, gain = slice(SIDEWAYS, STATES), np.zeros((STATES, len(MEASURED)))
+    pushes = np.column_stack([model.side * side, model.slips[:, 0] * steering])[body]
+    gain[body, -1:] = _kalman(
+        model.step[body, body], pushes, np.eye(STATES)[[YAW_RATE], body], [_DEAF * yaw_rate]
     )
-    sizes = _between(_PUSHES, share) * (steering, steering, side)
-    pushes, seen = np.column_stack([model.slips, model.side]) * sizes, np.eye(STATES)[MEASURED]
-    noise = np.diag(np.square(_between(_NOISES, share) * (offset, heading, yaw_rate)))
-    spread = _riccati(model.step.T, seen.T @ np.linalg.solve(noise, seen), pushes @ pushes.T)
+    gain[OFFSET, 0] = gain[HEADING, 1] = -math.expm1(-config.period / _QUICKEST)
+    return gain
+
+
+def _observer_gain(config: Config, model: Model, share: float) -> Array:
+    """For noise in proportion to the bounds."""
+    side, steering, *sensors = _floored(config.bounds)
+    pushes = (
+        np.column_stack([model.slips, model.side]) * _between(_PUSHES, share) * (steering, steering, side)
+    )
+    return _kalman(model.step, pushes, np.eye(STATES)[MEASURED], _between(_NOISES, share) * sensors)
+
+
+def _floored(bounds: Bounds) -> list[float]:
+    names = ("side_acceleration", "steering", "offset", "heading", "yaw_rate")
+    return [max(getattr(bounds, name), 0.3 * getattr(Bounds, name)) for name in names]
+
+
+def _kalman(step: Array, pushes: Array, seen: Array, sizes: ArrayLike) -> Array:
+    noise = np.diag(np.square(sizes))
+    spread = _riccati(step.T, seen.T @ np.linalg.solve(noise, seen), pushes @ pushes.T)
     return np.linalg.solve(seen @ spread @ seen.T + noise, seen @ spread).T
 
 

@@ -25,7 +25,8 @@ from dtcbf_ros.lateral.types import VehicleState
 
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
-PLANNED, _SPARE = 0.85, 0.2
+PLANNED, _SPARE = 0.87, 0.12
+_AT_STAKE = 1.3  # share that errors may call for, to keep a lane whose own curve is within the limit
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -82,12 +83,14 @@ class PredictiveMethod:
         estimator.measure(state, lanes, self._followed, tables.ages)
         if moved := self._blended != (estimator.speed, estimator.age):
             self._move_tables()
-        estimator.catch_up(self._blend.gains.observer if estimator.speed >= tables.slowest else None)
+        estimator.catch_up(self._blend.gains.observers if estimator.speed >= tables.slowest else None)
         if moved or self._readout.outdated:
             self._readout.refresh()
 
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
-        of_the_car = watch.of_the_car(config, estimator, self._surprises, tables.slowest, tables.ages)
+        of_the_car = watch.of_the_car(
+            config, estimator, state.speed, self._surprises, tables.slowest, tables.ages
+        )
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
         if len(estimator.lane.distances) == 1:
@@ -105,11 +108,11 @@ class PredictiveMethod:
         )
         blend.move_to(*self._blended)
         self._admission.refresh()
-        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3)
+        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf)
         margin = self._admission.rows(False).resting_margin(in_a_curve)
         self._comfort, self._surprises = (
             Comfort(config, blend.gains, self._pace, margin),
-            blend.gains.surprises.tolist(),
+            blend.gains.surprises.ravel().tolist(),
         )
         self._road_check = assumptions.RoadCheck(config, self._pace)
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
@@ -128,47 +131,53 @@ class PredictiveMethod:
         )
         coming, sharpest = curvatures[estimator.span :], self._comfort.able.acceleration / (pace * pace)
         if tightest > sharpest:
-            plan, motion, tightest = self._read_too_tight(lane, curvatures, sharpest, rows.near_ticks)
+            (plan, motion), tightest = (
+                self._read_too_tight(lane, curvatures, sharpest, rows.near_ticks),
+                sharpest,
+            )
             caveat = caveat or assumptions.SHARP_ROAD
         else:
             plan, fixed, motion = self._readout.read(lane, curvatures)
             caveat = caveat or (assumptions.NO_ROOM if lane.limit < rows.narrowest else "")
             caveat = caveat or self._road_check.caveat(coming, tightest, lane.limit)
 
-        most, settled = config.limits.max_acceleration, self._assumptions.settled
-        planned = max(PLANNED, math.ceil(50 * tightest * pace * pace / most) / 50 + _SPARE)
-        road, admitted = Road(lane, coming, tightest, Demands(lane.limit, planned * most)), None
+        settled, near, nearest = self._assumptions.settled, self._planned(0.0), 0.0
+        if (far := self._planned(tightest)) > near:
+            nearest = np.abs(coming[: rows.near_ticks]).max()
+            near = self._planned(nearest) if nearest <= sharpest else near
+        road, admitted = Road(lane, coming, tightest, Demands(lane.limit, near, far)), None
         if not caveat:
             admitted = admission.by_proof(road, fixed, changes, estimator.age, settled)
-        grip = self._comfort.grip(motion)
         if admitted is None:
-            changes = yield_to(*changes, *grip)
-            admitted = admission.by_effort(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
+            share = _AT_STAKE if nearest <= sharpest and _inside(lane) >= 0 else 1.0
+            changes = yield_to(*changes, *self._comfort.grip(motion, share))
+            utmost = share * config.limits.max_acceleration
+            admitted = admission.by_effort(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
         side = self._side(motion, coming) if in_a_split else 0.0
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
-        return self._held(lane, motion, admitted, grip, side)
+        return self._held(lane, motion, admitted, side)
+
+    def _planned(self, curvature: float) -> float:
+        """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
+        most = self._config.limits.max_acceleration
+        share = curvature * self._pace * self._pace / most + _SPARE
+        return most * (PLANNED if share <= PLANNED else math.ceil(50 * share) / 50)
 
     def _read_too_tight(
         self, lane: Corridor, curvatures: Array, sharpest: float, near_ticks: int
-    ) -> tuple[Array, Motion, float]:
-        """The law never asks for more than the car has, and a far curve is no reason to give up yet.
-
-        Returns the plan, the motion, and the curvature that the backup may plan on top of.
-        """
+    ) -> tuple[Array, Motion]:
+        """The law never asks for more than the car has, and a far curve is no reason to give up yet."""
         span = self._estimator.span
         possible = np.concatenate([curvatures[:span], curvatures[span:].clip(-sharpest, sharpest)])
         motion, near = self._readout.read(lane, possible)[2], slice(span, span + near_ticks)
-        within = np.array_equal(possible[near], curvatures[near])
         possible[near] = curvatures[near]
-        return self._readout.read(lane, possible)[0], motion, sharpest * within
+        return self._readout.read(lane, possible)[0], motion
 
-    def _held(
-        self, lane: Corridor, motion: Motion, admitted: Admitted, grip: Interval, side: float
-    ) -> Option:
+    def _held(self, lane: Corridor, motion: Motion, admitted: Admitted, side: float) -> Option:
         ((right, _, _), (left, _, _)), furthest, caveat, forced, overhang = admitted
         comfort, command, lowest, highest = self._comfort, self._command, right, left
         inside, strain = _inside(lane), 2
@@ -178,7 +187,9 @@ class PredictiveMethod:
         else:
             to_right, to_left, strain = comfort.approach(motion, lane)
             if self._with_comfort:
-                lowest, highest = yield_to(*yield_to(right, left, *grip), *comfort.smooth(motion))
+                lowest, highest = yield_to(
+                    *yield_to(right, left, *comfort.grip(motion)), *comfort.smooth(motion)
+                )
                 lowest, highest = yield_to(lowest, highest, to_right, to_left)
         right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
         lowest, highest = math.atan(command + lowest), math.atan(command + highest)

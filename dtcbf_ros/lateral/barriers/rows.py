@@ -13,11 +13,14 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, OUTPUTS, RATE
 from dtcbf_ros.lateral.barriers.tables import AIM, CHANGE, PLAN, Blend
-from dtcbf_ros.lateral.car.model import STATES
+from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS, STATES
 
 _MOST_RESERVED = 0.8  # share of a limit; bounds that ask for more leave no room
 _ROUNDING = 1e-3  # share of the lane's limit, for rounding and for the model's steps in speed
 _NEAR = 0.45  # share of the previewed road within which the backup's effort must always suffice
+# A wrong stiffness or delay errs in proportion to the manoeuvre, which no fixed bound captures. So
+# the rows also bear a velocity across the lane that is off by this share. The proof does not need that.
+_MISJUDGED = 0.25
 _UNLIMITED = 1e6
 _KEPT = 64  # sets of widths
 
@@ -29,6 +32,7 @@ class Demands(NamedTuple):
 
     limit: float  # m
     acceleration: float  # m/s^2, the most that the backup may plan on
+    far_acceleration: float  # the same past `near_ticks`; infinite where no effort counts there
 
 
 class Rows:
@@ -46,10 +50,12 @@ class Rows:
         self._fading, self._steps = gains.fading, tables.steps.tolist()
         self._polygon = Polygon(self._nominal, self._nominal[:, CHANGE], self._nominal[:, AIM])
         self._lane = self._nominal[CENTRE * self._times :]
+        self._per_drift = _MISJUDGED * np.abs(self._nominal[:, HEADING]) * self._polygon.size
+        self._per_drift[: CENTRE * self._times] = 0.0
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
         self._slew = config.actuator.max_rate * config.period
         self._kept: dict[tuple[Demands, float | None], Array] = {}
-        self._sizes, self._faded = np.ones(PLAN + STATES + 2), -1
+        self._sizes, self._faded = np.ones(PLAN + STATES + 3), -1
         self.near_ticks = round(_NEAR * len(tables.shapes))
 
     @cached_property
@@ -63,15 +69,15 @@ class Rows:
     def _doubts(self) -> Array:
         doubts = np.column_stack([self._spread, self._start, self._mismatch, self._reserve])
         doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
-        return doubts * self._polygon.size[:, None]
+        return np.insert(doubts * self._polygon.size[:, None], -2, self._per_drift, axis=1)
 
     def doubt(self, plan: Array, limit: float, mismatch: float, settled: int) -> Array:
         """All that the proof keeps in hand, in the polygon's scale: see `Certificate`."""
         sizes, faded = self._sizes, bisect_right(self._steps, settled) - 1
         np.abs(plan, sizes[:PLAN])
-        sizes[CHANGE], sizes[AIM], sizes[-2] = self._slew, limit, mismatch
+        sizes[CHANGE], sizes[AIM], sizes[-3], sizes[-2] = self._slew, limit, _drift(plan), mismatch
         if faded != self._faded:
-            sizes[PLAN:-2], self._faded = self._fading[faded], faded
+            sizes[PLAN:-3], self._faded = self._fading[faded], faded
         return self._doubts.dot(sizes)
 
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
@@ -86,9 +92,15 @@ class Rows:
         beyond[ACCELERATION] = 0.0
         return bool(beyond.max() > 0)
 
-    def working(self, plan: Array, demands: Demands, share: float, window: Interval) -> Edges | None:
-        """Outside the proof: with a share of the reserve, and whatever effort the far road will take."""
-        return self._polygon.edges(plan, self._widths(demands, share), *window)
+    def working(self, plan: Array, demands: Demands, given_up: float, window: Interval) -> Edges | None:
+        """Outside the proof: with the reserve, as far as there is room for it.
+
+        If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
+        """
+        widths = self._widths(demands, given_up)
+        if not given_up:
+            widths = widths - _drift(plan) * self._per_drift
+        return self._polygon.edges(plan, widths, *window)
 
     def furthest(self, plan: Array) -> float:
         """The largest offset along a whole plan."""
@@ -110,17 +122,27 @@ class Rows:
         lane = [demands.limit * (1 - _ROUNDING)] * (self._outputs - CENTRE)
         return np.array([*self._efforts, demands.acceleration, *lane])[:, None]
 
-    def _widths(self, demands: Demands, share: float | None) -> Array:
-        """In the polygon's scale: the plain limits of the rows, or with a `share` those of `working`."""
-        if (found := self._kept.get((demands, share))) is None:
+    def _widths(self, demands: Demands, given_up: float | None) -> Array:
+        """In the polygon's scale: the plain limits of the rows, or else those of `working`."""
+        if (found := self._kept.get((demands, given_up))) is None:
             limits = self._limits(demands)
             reserve = np.minimum(self._table(self._reserve), _MOST_RESERVED * np.abs(limits))
-            widths = limits - (share or 0.0) * reserve
-            widths[ACCELERATION] = demands.acceleration
+            if given_up:
+                reserve[:CENTRE], reserve[CENTRE:] = (
+                    0.0,
+                    np.maximum(reserve[CENTRE:] - given_up * abs(demands.limit), 0.0),
+                )
+            widths = limits - (given_up is not None) * reserve
+            far = bisect_right(self._steps, self.near_ticks)
+            widths[ACCELERATION, :far], widths[ACCELERATION, far:] = demands[1:]
             widths[RATE, 0] = _UNLIMITED  # this tick's own step is limited by the time that has passed
-            if share is not None:
-                widths[:CENTRE, bisect_right(self._steps, self.near_ticks) :] = _UNLIMITED
+            if demands.far_acceleration == math.inf:
+                widths[:CENTRE, far:] = _UNLIMITED
             if len(self._kept) >= _KEPT:
                 self._kept.clear()
-            found = self._kept[demands, share] = widths.ravel() * self._polygon.size
+            found = self._kept[demands, given_up] = widths.ravel() * self._polygon.size
         return found
+
+
+def _drift(plan: Array) -> float:
+    return abs(plan.item(HEADING) + plan.item(SIDEWAYS))

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Limits
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system, limits_of
+from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system, limits_of, witness_gain
 from dtcbf_ros.lateral.car.estimator import SURPRISE_TIME
 from dtcbf_ros.lateral.car.model import ARRIVED, STATES, delay_ticks, model_at, steady_state
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED
@@ -43,8 +44,8 @@ class Gains(NamedTuple):
     previews: (
         Array  # the same over the coming curvature, and over a slip and a tyre angle that the model lacks
     )
-    observer: Array
-    surprises: Array  # the most that errors within the bounds can show
+    observers: Array  # the gains of the backup's, and of the witness
+    surprises: Array  # the most that errors within the bounds can show to each
     fading: Array  # of the first estimate's error, by ticks since
     accelerations: Array  # now, at JERK_TIME and at SETTLED_TIME, over the state, with the command held
     nominal: Array
@@ -134,8 +135,8 @@ class Tables:
         small = [
             (STATES,),
             (3, self.preview_ticks + 1),
-            (STATES, 3),
-            (3,),
+            (2, STATES, 3),
+            (2, 3),
             (len(self.steps), STATES),
             (3, STATES),
         ]
@@ -180,11 +181,15 @@ class Tables:
         )
         ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
         held = powers(model.acceleration[None], model.step + np.outer(model.command, last), ticks[-1] + 1)
+        witness, keep = (
+            replace(backup, observer=witness_gain(config, model)),
+            math.exp(-config.period / SURPRISE_TIME),
+        )
         gains = Gains(
             (backup.feedback[0] - last) * scale,
             np.array([backup.preview[:, 0, 0], *lacking]),
-            backup.observer,
-            surprise_bounds(system, backup, math.exp(-config.period / SURPRISE_TIME), count),
+            np.array([backup.observer, witness.observer]),
+            np.array([surprise_bounds(system, each, keep, count) for each in (backup, witness)]),
             fading(system, backup, box, count)[self.steps],
             held[ticks, 0] * scale,
             certificates[0].nominal.swapaxes(0, 1),
@@ -203,7 +208,7 @@ class Blend:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         rows = OUTPUTS * tables.rows
-        size = 2 * rows * PLAN + 3 * tables.preview_ticks + 6 + STATES * (7 + len(tables.steps))
+        size = 2 * rows * PLAN + 3 * tables.preview_ticks + 9 + STATES * (10 + len(tables.steps))
         self._packed = np.zeros(size), np.zeros(rows * (2 + STATES))
         self.gains, self.margins = (
             tables.unpack_gains(self._packed[0]),

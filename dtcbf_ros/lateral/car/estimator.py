@@ -23,9 +23,9 @@ from dtcbf_ros.lateral.car.model import (
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
-# `state` holds the learning filter's, then the fixed observer's, then the mean of that one's surprises.
-FIXED, _SURPRISES = slice(LEARNT, LEARNT + STATES), slice(LEARNT + STATES, LEARNT + STATES + 3)
-ESTIMATES = FIXED.stop
+# The learning filter's state, the fixed observer's, the witness's, and the mean surprises of those two.
+FIXED, _WITNESS = (slice(first, first + STATES) for first in (LEARNT, LEARNT + STATES))
+ESTIMATES, _SURPRISES = FIXED.stop, slice(_WITNESS.stop, _WITNESS.stop + 6)
 _COMMAND, _CURVE, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 3)  # and then a tick's inputs
 _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
@@ -40,9 +40,9 @@ _JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves betwe
 
 
 class Estimator:
-    """Runs a fixed observer, which the proof is about, beside a filter that learns.
+    """Runs a fixed observer, which the proof is about, its witness, and a filter that learns.
 
-    Both run `age` ticks behind the present, on offset, heading and yaw rate, each interpolated from
+    All run `age` ticks behind the present, on offset, heading and yaw rate, each interpolated from
     its own measurements. So sensors may differ in rate and age, and the age is simply more delay.
     All lanes come from one measurement, so the estimate in `lane` serves the others.
     """
@@ -111,14 +111,14 @@ class Estimator:
         self.span = self.age + self._delay  # ticks from the estimate to the arrival of this tick's command
         self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
 
-    def catch_up(self, gain: Array | None) -> None:
-        """Filter up to `age`. Without its `gain`, the fixed observer copies the other filter."""
+    def catch_up(self, gains: Array | None) -> None:
+        """Filter up to `age`. Without their `gains`, the fixed observers copy the learning filter."""
         work = self._work
         if not self._left:
-            self._relearn(gain)
+            self._relearn(gains)
         while self._tick < self.commands.now - self.age:
             if not self._left:
-                self._relearn(gain)
+                self._relearn(gains)
             command = self.commands.at(self._tick - self._delay)
             self._tick, self._left = self._tick + 1, self._left - 1
             offset, heading, curvature = self._lanes.at(self._tick)
@@ -148,28 +148,30 @@ class Estimator:
         moved = powers(inputs.T, step.T, self.span + 1)[-2::-1] if self.span else np.zeros((0, 2, ESTIMATES))
         return np.hstack([np.linalg.matrix_power(step, self.span), moved[:, 0].T, moved[:, 1].T])
 
-    def _relearn(self, gain: Array | None) -> None:
-        """Write one tick of both filters as one matrix."""
+    def _relearn(self, gains: Array | None) -> None:
+        """Write one tick of all filters as one matrix."""
         if not self._written:
-            self._write_model(gain)
+            self._write_model(gains)
         learner, prior = self.learner, self._prior
         learner.relearn(self._batch)
         prior[:, :LEARNT] = learner.step
         self._step[:LEARNT] = prior + learner.gain.dot(_UNIT[_SENSORS] - SEEN.dot(prior))
-        if gain is None:
-            self._step[FIXED] = self._step[:STATES]
+        if gains is None:
+            self._step[FIXED] = self._step[_WITNESS] = self._step[:STATES]
         self._left = self._batch
 
-    def _write_model(self, gain: Array | None) -> None:
+    def _write_model(self, gains: Array | None) -> None:
         """The part of that matrix which changes only with the speed."""
         model, keep = self._model, math.exp(-self._config.period / SURPRISE_TIME)
         self._step, self._prior = np.zeros((_COMMAND, len(_UNIT))), np.zeros((LEARNT, len(_UNIT)))
         self._prior[:STATES, _COMMAND], self._prior[:STATES, _CURVE] = model.command, model.curve
-        if gain is not None:
-            prior = model.step.dot(_UNIT[FIXED]) + self._prior[:STATES]
-            surprise = _UNIT[_SENSORS] - prior[MEASURED]
-            self._step[FIXED] = prior + gain.dot(surprise)
-            self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * surprise
+        if gains is not None:
+            surprises = []
+            for part, gain in zip((FIXED, _WITNESS), gains):
+                prior = model.step.dot(_UNIT[part]) + self._prior[:STATES]
+                surprises.append(_UNIT[_SENSORS] - prior[MEASURED])
+                self._step[part] = prior + gain.dot(surprises[-1])
+            self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * np.concatenate(surprises)
         self._prior[OFFSET, _DRIFT], self._written = self._config.period, True
 
     def _start(self, state: VehicleState, lane: Corridor, gyro_tick: float) -> None:
@@ -178,7 +180,7 @@ class Estimator:
         self._tick = math.floor(min(self._lane_tick, gyro_tick) + SAME_TIME)
         arrived = self.commands.at(self._tick - self._delay - 1)
         self._work[FIXED] = lane.offset, lane.heading, sideways, state.yaw_rate, self._tyre, arrived
-        self._work[_SURPRISES] = 0.0
+        self._work[_WITNESS], self._work[_SURPRISES] = self._work[FIXED], 0.0
         self.learner.start(self._work[FIXED])
         self.lane, self._lanes, self._gyro = lane, Samples(), Samples()
         self._curvature = self._effective_curvature(lane)
@@ -207,7 +209,7 @@ class Estimator:
 
     def _shift(self, offset: float, heading: float) -> None:
         self._lanes.shift((offset, heading, 0.0))
-        for first in (0, FIXED.start):
+        for first in (0, FIXED.start, _WITNESS.start):
             self._work[first + OFFSET] += offset
             self._work[first + HEADING] += heading
 

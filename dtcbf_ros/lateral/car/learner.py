@@ -24,7 +24,7 @@ _GAINS = (-0.45, 0.8)  # range of a stiffness factor, less 1
 _PUSHES = (0.0006, 0.0006, 0.23)  # white: rad at each axle, m/s^2 from the side
 _NOISE = (0.6, 1.2, 1.8)  # white: times noise.offset, noise.heading and noise.yaw_rate
 _WANDER = (0.0018, 0.0012, 0.0005, 0.02, 0.02)  # of what is learnt, per square root of a second
-_FIRST_BIASES, _FIRST_GAINS = (0.0033, 0.0033, 0.002), (0.8, 0.13)  # standard deviations at the start
+_FIRST_BIASES, _FIRST_GAINS = (0.0033, 0.0033, 0.002), (0.55, 0.13)  # standard deviations at the start
 # Quick biases take a wrong delay for a push, so they slow down with this many per second of delay.
 _CAUTION = 25.0
 _MISTIMED = (
@@ -69,9 +69,8 @@ class Learner:
         )
 
         share = slip_share(vehicle, speed)
-        self._share = min(
-            1.0, 3 * share
-        )  # at a crawl the tyres hardly slip, and other errors would pass for it
+        # At a crawl the tyres hardly slip, and other errors would pass for their stiffness.
+        self._share = min(1.0, max(0.0, 4 * share - 0.3))
         pushes, white = np.column_stack([model.slips, model.side]) * _PUSHES, 0.01 / period
         wander = np.array([0.0] * STATES + list(_WANDER))
         wander[FRONT_BIAS:GYRO_BIAS] /= 1 + _CAUTION * share * config.actuator.delay
