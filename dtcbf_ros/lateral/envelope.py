@@ -69,16 +69,17 @@ def _reach(config: Config, pipeline: Pipeline, speed: float) -> Reach:
         return pipeline.step(VehicleState(speed), lanes, None).safe
 
     fastest, admits = min(0.8 * speed, 10.0), certified_set(config, speed)
-    radius, drift = speed * speed / authority(config, speed).acceleration, _largest(is_safe, fastest)
+    radius, drift = speed * speed / authority(config, speed).acceleration, largest(is_safe, fastest)
     if not admits(0.0, 0.0):
         return Reach(speed, radius, drift, False, 0.0, 0.0, 0.0)
     oldest = max(age for age in tables_for(config).ages if certified_set(config, speed, age)(0.0, 0.0))
-    room = _largest(lambda offset: admits(offset, 0.0), config.limits.max_offset)
-    proved_drift = _largest(lambda drift: admits(0.0, drift), fastest)
+    room = largest(lambda offset: admits(offset, 0.0), config.limits.max_offset)
+    proved_drift = largest(lambda drift: admits(0.0, drift), fastest)
     return Reach(speed, radius, drift, True, room, proved_drift, oldest * config.period)
 
 
-def _largest(holds: Callable[[float], bool], beyond: float) -> float:
+def largest(holds: Callable[[float], bool], beyond: float) -> float:
+    """Bisect for where `holds` stops being true, between 0 and `beyond`."""
     within = 0.0
     for _ in range(12):
         middle = (within + beyond) / 2
