@@ -24,7 +24,7 @@
       max_offset: 0.9  # Largest offset from the centre of a lane that has no width. (m)
       max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
-      max_deceleration: 3.0  # Braking assumed before the end of a lane. (m/s^2)
+      max_deceleration: 3.0  # Braking for a lane's end, or a lost nominal command. (m/s^2)
     barrier:
       margin: 0.15  # A pushed car comes to rest at least this far inside the limit, or 40 % of it. (m)
       authority: 0.6  # Share of the available jerk that an approach may count on.
@@ -38,16 +38,6 @@
       lateral_velocity: 0.02  # No effect: lateral velocity is not used. (m/s)
       yaw_rate: 0.002  # Standard deviation of the measured yaw rate. (rad/s)
       steering: 0.002  # Standard deviation of the measured tyre angle. (rad)
-    bounds:
-      side_acceleration: 0.3  # Largest push from wind and road bank. (m/s^2)
-      steering: 0.001  # Largest error of the tyre angle: offset and backlash. (rad)
-      offset: 0.07  # Largest error of the measured offset. (m)
-      heading: 0.003  # Largest error of the measured heading. (rad)
-      yaw_rate: 0.003  # Largest error of the measured yaw rate. (rad/s)
-      curvature: 5e-05  # Largest error of the curvature and its preview. (1/m)
-      age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
-    sensors:
-      lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     cost:
       hessian: [0.0, 0.0, 0.0, 1.0]  # H over (steering, steering - nominal), row by row.
       linear: [0.0, 0.0]  # F over (steering, steering - nominal).
@@ -59,8 +49,20 @@
       curvature: 1.0  # How long a curvature message stays valid. (s)
       nominal: 0.25  # How long a nominal command stays valid. (s)
       coast: 1.0  # How long commands go on after state or curvature is lost. (s)
+      obstacles: 1.0  # How long a stream of obstacles may be silent; 0 for ever. (s)
     adapter:
       reference_to_cg: 0.0  # Odometry's reference point to the centre of mass, forwards. (m)
       road_width: 0.0  # Width, centred on the path, that a bypass may use; 0 for the road file's, or the lane alone. (m)
       clearance: 0.3  # Gap between a bypass lane and its obstacle. (m)
       path_noise: 0.0  # Scatter of the path's points; 0 to estimate it. (m)
+    bounds:
+      side_acceleration: 0.3  # Largest push from wind and road bank. (m/s^2)
+      steering: 0.001  # Largest error of the tyre angle: offset and backlash. (rad)
+      offset: 0.07  # Largest error of the measured offset. (m)
+      heading: 0.003  # Largest error of the measured heading. (rad)
+      yaw_rate: 0.003  # Largest error of the measured yaw rate. (rad/s)
+      curvature: 5e-05  # Largest error of the curvature and its preview. (1/m)
+      age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
+    sensors:
+      lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
+    hold_speed: false  # Go on sending the last speed after timeouts.nominal, instead of slowing to a stop.

@@ -44,6 +44,10 @@ class Command(NamedTuple):
     stamp: int
     steering: float
     speed: float | None = None
+    acceleration: float = 0.0  # Ackermann's limits on these three; zero means as fast as possible
+    jerk: float = 0.0
+    steering_rate: float = 0.0
+    frame: str = ""
 
 
 class Odometry(NamedTuple):
@@ -57,6 +61,7 @@ class Odometry(NamedTuple):
     speed: float
     lateral_velocity: float
     yaw_rate: float
+    covariance: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # of x, of x with y, of y, of yaw
 
 
 class Obstacle(NamedTuple):
@@ -122,13 +127,24 @@ def read_command(message: Any, wheelbase: float) -> Command:
     stamp = nanoseconds(message.header.stamp) if hasattr(message, "header") else 0
     if hasattr(message, "steering_angle"):
         return Command(stamp, message.steering_angle)
-    if hasattr(message, "drive"):
-        return Command(stamp, float(message.drive.steering_angle), float(message.drive.speed))
+    frame = message.header.frame_id if hasattr(message, "header") else ""
+    if drive := getattr(message, "drive", None):
+        values = (
+            drive.steering_angle,
+            drive.speed,
+            drive.acceleration,
+            drive.jerk,
+            drive.steering_angle_velocity,
+        )
+        steering, speed, acceleration, jerk, rate = map(float, values)
+        return Command(stamp, steering, speed, acceleration, jerk, rate, frame)
     twist = getattr(message, "twist", message)
     speed, turn = twist.linear.x, twist.angular.z
     if not abs(turn) < 1e3:  # atan would pass infinity off as an angle
-        return Command(stamp, math.nan, speed)
-    return Command(stamp, math.atan(wheelbase * turn / speed) if abs(speed) > 1e-3 else 0.0, speed)
+        return Command(stamp, math.nan, speed, frame=frame)
+    return Command(
+        stamp, math.atan(wheelbase * turn / speed) if abs(speed) > 1e-3 else 0.0, speed, frame=frame
+    )
 
 
 def read_odometry(message: Any) -> Odometry:
@@ -137,8 +153,17 @@ def read_odometry(message: Any) -> Odometry:
     sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
     yaw = math.atan2(sine, cosine) if 1e-9 < math.hypot(sine, cosine) < 1e3 else math.nan
     stamp, frame = nanoseconds(message.header.stamp), message.header.frame_id
+    xx, xy, yy, turned = (float(message.pose.covariance[index]) for index in (0, 1, 7, 35))
     return Odometry(
-        stamp, frame, position.x, position.y, yaw, twist.linear.x, twist.linear.y, twist.angular.z
+        stamp,
+        frame,
+        position.x,
+        position.y,
+        yaw,
+        twist.linear.x,
+        twist.linear.y,
+        twist.angular.z,
+        (xx, xy, yy, turned),
     )
 
 
@@ -191,8 +216,14 @@ def command_fields(command: Command) -> Fields:
 
 def drive_fields(kind: str, command: Command, wheelbase: float) -> Fields:
     """The command as the message that DRIVE_TYPES gives for `kind`."""
-    stamp, steering, speed = command.stamp, command.steering, command.speed or 0.0
+    steering, speed = command.steering, command.speed or 0.0
+    head = {"header": {"stamp": time_fields(command.stamp), "frame_id": command.frame}}
     if kind == "ackermann":
-        return {**header(stamp), "drive": {"steering_angle": steering, "speed": speed}}
+        limits = {
+            "acceleration": command.acceleration,
+            "jerk": command.jerk,
+            "steering_angle_velocity": command.steering_rate,
+        }
+        return {**head, "drive": {"steering_angle": steering, "speed": speed, **limits}}
     twist = {"linear": {"x": speed}, "angular": {"z": speed * math.tan(steering) / wheelbase}}
-    return twist if kind == "twist" else {**header(stamp), "twist": twist}
+    return twist if kind == "twist" else {**head, "twist": twist}

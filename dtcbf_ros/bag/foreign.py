@@ -86,6 +86,7 @@ def adapt(
                 implied = angle if implied is None else angle + keep * (implied - angle)
             last = time
             yield "curvature", time, road
+            yield "input_problem", time, adapter.suspicion
             yield "lane_state", time, state
             yield (
                 "nominal_command",

@@ -86,6 +86,10 @@ class Replay:
             elif number is not None and moment.number != number + 1:
                 self._note("the recorder lost some ticks, which can cause differences")
             number = moment.number
+            for role, value in moment.switches:
+                setattr(supervisor, role, value)
+            if self.foreign:  # someone else steered
+                supervisor.engaged = False
             tick = supervisor.tick(moment.now, moment.state, moment.road, moment.nominal)
 
             if compared_from is None:
@@ -98,7 +102,11 @@ class Replay:
             if self.foreign:
                 driver = moment.nominal.steering if moment.nominal else driver
                 moment = moment._replace(sent=driver)
-            if moment.sent is not None and abs(moment.sent) < math.pi / 2:
+            if (
+                (self.foreign or supervisor.engaged)
+                and moment.sent is not None
+                and abs(moment.sent) < math.pi / 2
+            ):
                 supervisor.applied(moment.sent)
             compare = "steering_command" in self.roles and moment.now >= compared_from
             self.findings.add(moment, tick, compare)
@@ -163,6 +171,10 @@ class Replay:
             message = messages.read_state(message)
         elif role == "curvature":
             message = messages.read_road(message)
+        elif role == "engaged":
+            message = bool(message.data)
+        elif role == "input_problem":
+            message = message.problem
         elif role.endswith("_command"):
             message = messages.read_command(message, self.config.vehicle.wheelbase)
         return role, time, message

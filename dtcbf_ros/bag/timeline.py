@@ -11,6 +11,7 @@ _DISORDER = SECOND  # how much later than a tick a recorder may have stored that
 _BACKLOG = 5000  # messages of one topic
 _LONGEST_GAP = 5 * SECOND  # ticks are not made up across a longer one
 INPUTS = ("lane_state", "curvature", "nominal_command")
+SWITCHES = ("engaged", "input_problem")  # each holds until its next message
 
 Event = tuple[str, int, Any]  # role, time of recording, converted message
 
@@ -25,6 +26,7 @@ class Moment(NamedTuple):
     sent: float | None = None  # the steering that the car really got
     number: int | None = None  # of the tick since activation, where recorded
     parameters: str = ""  # a parameter file that applies from here on
+    switches: tuple[tuple[str, Any], ...] = ()  # messages of SWITCHES since the last tick
 
     @property
     def offset(self) -> float:
@@ -42,6 +44,7 @@ def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]
     commands: OrderedDict[int, deque[float]] = OrderedDict()  # a looping clock repeats stamps
     parameters: deque[tuple[int, str]] = deque()
     ticks: deque[tuple[int, int, Any]] = deque()
+    switches: deque[tuple[int, str, Any]] = deque()
     taken = dict.fromkeys(INPUTS, 0)
 
     def take(role: str, stamp: int | None, position: int) -> Any:
@@ -74,7 +77,10 @@ def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]
         while parameters and parameters[0][0] <= now:
             text = parameters.popleft()[1]
         state, road, nominal = (take(role, stamp, position) for role, stamp in zip(INPUTS, stamps))
-        return Moment(now, state, road, nominal, sent, number, text)
+        flipped = []
+        while switches and switches[0][0] < position:
+            flipped.append(switches.popleft()[1:])
+        return Moment(now, state, road, nominal, sent, number, text, tuple(flipped))
 
     for position, (role, time, message) in enumerate(events):
         if role == clock_role:
@@ -86,6 +92,8 @@ def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]
                 commands.popitem(last=False)
         elif role == "controller_parameters":
             parameters.append((nanoseconds(message.header.stamp), message.yaml))
+        elif role in SWITCHES:
+            switches.append((position, role, message))
         else:
             inputs[role].append((position, message))
         while ticks and (time - ticks[0][1] > _DISORDER or len(ticks) > _BACKLOG // 2):
@@ -99,9 +107,9 @@ def paced_ticks(events: Iterable[Event], period: int) -> Iterator[Moment]:
     fresh: dict[str, Any] = {}
     due = None
     for role, time, message in events:
-        if role not in INPUTS:
+        if role not in INPUTS + SWITCHES:
             continue
-        if role != "nominal_command":
+        if role in ("lane_state", "curvature"):
             time = message.stamp or time
             if role == "lane_state" and (due is None or abs(time - due) > _LONGEST_GAP):
                 due = time
@@ -115,4 +123,11 @@ def paced_ticks(events: Iterable[Event], period: int) -> Iterator[Moment]:
 
 
 def _moment(now: int, inputs: dict[str, Any]) -> Moment:
-    return Moment(now, inputs.get("lane_state"), inputs.get("curvature"), inputs.get("nominal_command"))
+    switches = tuple((role, inputs[role]) for role in SWITCHES if role in inputs)
+    return Moment(
+        now,
+        inputs.get("lane_state"),
+        inputs.get("curvature"),
+        inputs.get("nominal_command"),
+        switches=switches,
+    )

@@ -8,7 +8,11 @@ from dtcbf_ros.errors import InputError, suggest
 from dtcbf_ros.messages import DRIVE_TYPES
 
 _ANY_COMMAND = (TOPICS["nominal_command"], *(drive.message for drive in DRIVE_TYPES.values()))
-_OURS = {role: (kind,) for role, kind in TOPICS.items()} | {"nominal_command": _ANY_COMMAND}
+_OURS = {role: (kind,) for role, kind in TOPICS.items()} | {
+    "nominal_command": _ANY_COMMAND,
+    "engaged": ("std_msgs/msg/Bool",),
+    "input_problem": ("dtcbf_ros/msg/InputProblem",),
+}
 _FOREIGN = {
     "odometry": ("nav_msgs/msg/Odometry",),
     "path": ("nav_msgs/msg/Path",),
@@ -60,6 +64,8 @@ def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> st
             for topic, kind in found.items()
             if ("nominal" in topic) == (role == "nominal_command")
         }
+    elif role == "engaged":  # any other Bool means something else
+        found = {topic: kind for topic, kind in found.items() if topic.rpartition("/")[2] == role}
     elif role == "drive":
         found = {topic: kind for topic, kind in found.items() if "ackermann" in kind}
     usual = [topic for topic in found if topic.rpartition("/")[2] == role]

@@ -49,7 +49,9 @@ class Limits:
         30,
     )
     max_jerk: float = setting(5.0, "Largest lateral jerk, unless the lane needs more.", "m/s^3", 0.1, 1000)
-    max_deceleration: float = setting(3.0, "Braking assumed before the end of a lane.", "m/s^2", 0.1, 30)
+    max_deceleration: float = setting(
+        3.0, "Braking for a lane's end, or a lost nominal command.", "m/s^2", 0.1, 30
+    )
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ class Timeouts:
     curvature: float = setting(1.0, "How long a curvature message stays valid.", "s", 0.01, 3600)
     nominal: float = setting(0.25, "How long a nominal command stays valid.", "s", 0.01, 10)
     coast: float = setting(1.0, "How long commands go on after state or curvature is lost.", "s", 0, 3)
+    obstacles: float = added(1.0, "How long a stream of obstacles may be silent; 0 for ever.", "s", 0, 3600)
 
 
 @dataclass(frozen=True)
@@ -176,12 +179,15 @@ class Config:
     barrier: Barrier = Barrier()
     law: Law = Law()
     noise: Noise = Noise()
-    bounds: Bounds = Bounds()
-    sensors: Sensors = Sensors()
     cost: Cost = Cost()
     solver: Solver = Solver()
     timeouts: Timeouts = Timeouts()
     adapter: Adapter = Adapter()
+    bounds: Bounds = Bounds()
+    sensors: Sensors = Sensors()
+    hold_speed: bool = added(
+        False, "Go on sending the last speed after timeouts.nominal, instead of slowing to a stop."
+    )
 
     def __post_init__(self) -> None:
         rate = self.actuator.max_rate

@@ -1,5 +1,6 @@
 """The lane controller, for programs that call it directly."""
 
+import math
 from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
@@ -30,13 +31,30 @@ class Controller:
         """Forget the past. The next step starts from the steering that it finds."""
         self._pipeline.reset()
 
-    def step(self, state: VehicleState, lanes: Sequence[Lane], nominal: float | None = None) -> Result:
+    def step(
+        self,
+        state: VehicleState,
+        lanes: Sequence[Lane],
+        nominal: float | None = None,
+        *,
+        applied: float | None = None,
+        engaged: bool = True,
+    ) -> Result:
         """Return the safe command nearest to `nominal`, or to the built-in law if that is None.
+
+        `applied` is the command that the car really got in the last period, if that may not have been
+        ours. While not `engaged`, the result is what would be sent were the car handed over now.
 
         Bad numbers never raise: they give `Status.INVALID_INPUT`, and the car is steered by what
         was last known.
         """
-        pipeline = self._pipeline
+        pipeline, problem = self._pipeline, None
+        pipeline.engaged = bool(engaged)
+        try:
+            if applied is not None:
+                pipeline.replace_command(within("the applied command", applied, math.pi / 2))
+        except InputError as error:
+            problem = error
         try:
             checked = check_state(state), check_lanes(lanes, pipeline.config)
         except InputError as error:
@@ -44,8 +62,9 @@ class Controller:
         try:
             nominal = None if nominal is None else within("the nominal command", nominal, MAX_NOMINAL)
         except InputError as error:
-            return _invalid(pipeline.step(*checked, None), error)
-        return pipeline.step(*checked, nominal)
+            nominal, problem = None, error
+        result = pipeline.step(*checked, nominal)
+        return result if problem is None else _invalid(result, problem)
 
 
 def _invalid(result: Result, error: InputError) -> Result:

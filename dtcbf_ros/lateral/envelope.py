@@ -57,7 +57,9 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
             drift / speed,
         )
         doubt = rows.doubt(plan, limit, 0.0, _SETTLED)
-        return limit >= rows.narrowest and bool(rows.proved(plan, doubt, demands, (-math.inf, math.inf)))
+        return abs(offset) <= limit >= rows.narrowest and bool(
+            rows.proved(plan, doubt, demands, (-math.inf, math.inf))
+        )
 
     return admits
 

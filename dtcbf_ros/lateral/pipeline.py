@@ -14,6 +14,7 @@ from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
 from dtcbf_ros.lateral.decide.status import judge
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
+from dtcbf_ros.lateral.inputs.following import Following
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 
 _UNCHANGED = 1e-7  # rad
@@ -45,6 +46,10 @@ class Pipeline:
         self._choice, self._studied = LaneChoice(), Studied()
         self._known: tuple[VehicleState, list[Corridor]] | None = None
         self._known_for = 0  # ticks
+        self._told: float | None = None  # the command that was applied, if that was said since the last tick
+        self._following: Following | None = None
+        self._astray: float | None = None  # the real angle, while the command goes back to it
+        self._periods, self._caveat, self.engaged = 1.0, "", True
         self._method.restart(0.0)
         self._alternatives.reset()
 
@@ -53,17 +58,24 @@ class Pipeline:
         self._method.configure(config)
         if config.solver != self.config.solver:
             self._alternatives = Alternatives(self._method.formula, self._method.atoms, config.solver.backend)
+        if self._following is not None and (config.vehicle, config.actuator, config.bounds) != (
+            self.config.vehicle,
+            self.config.actuator,
+            self.config.bounds,
+        ):
+            self._following = Following(config, self._steering or 0.0)
         self.config = config
 
     def replace_command(self, steering: float) -> None:
         """The last tick really sent `steering`."""
-        if self._steering is not None:
-            self._steering = steering
+        if self._steering is not None and abs(steering - self._steering) > _UNCHANGED:
+            self._caveat = "the last command was not the one applied"
+        self._steering, self._told = None if self._steering is None else steering, steering
 
     def skip(self) -> None:
         """A period passes without a tick, and the actuator keeps the last command."""
         if self._steering is not None:
-            self._method.commit(self._steering, self._choice.followed)
+            self._commit(self._steering)
             self._known_for += 1
 
     def step(
@@ -94,17 +106,17 @@ class Pipeline:
     def _decide(
         self, state: VehicleState, lanes: list[Corridor], nominal: float | None, periods: float
     ) -> Result:
-        method, actuator = self._method, self.config.actuator
-        if self._steering is None:
-            previous = self._within_angle(self._present_steering(state))
-            method.restart(previous)
-        else:
-            method.commit(self._steering, self._choice.followed)
-            previous = self._within_angle(self._steering)
+        config, method = self.config, self._method
         # The paper's model moves by ticks, and a real actuator by the clock.
-        slew = actuator.max_rate * self.config.period * (1.0 if self.config.method == "paper" else periods)
-        window = Window(
-            *yield_to(-actuator.max_angle, actuator.max_angle, previous - slew, previous + slew), periods
+        slew = config.actuator.max_rate * config.period * (1.0 if config.method == "paper" else periods)
+        previous, slew = self._catch_up(state, slew)
+        most, held = (
+            config.actuator.max_angle,
+            round(periods if periods < self._periods else self._periods) or 1,
+        )
+        window, self._periods = (
+            Window(*yield_to(-most, most, previous - slew, previous + slew), periods, held),
+            periods,
         )
 
         if state.speed >= method.slowest:
@@ -114,10 +126,42 @@ class Pipeline:
         else:
             method.restart(None)
             result = self._unchecked(state.speed, lanes, nominal, previous, window)
-        self._steering = result.steering
-        self._studied.wait(self.config.period)
-        self._choice.follow(result.lane, lanes, self.config.period)
+        self._steering, self._told, self._caveat = result.steering, None, ""
+        self._studied.wait(config.period)
+        self._choice.follow(result.lane, lanes, config.period)
+        if method.problem:
+            return result.faulted(Status.SUSPECT_INPUT, method.problem)
+        if self._following is not None and self._following.problem:
+            return result.faulted(Status.NOT_FOLLOWING, self._following.problem)
         return result
+
+    def _catch_up(self, state: VehicleState, slew: float) -> tuple[float, float]:
+        """Account for the period just past. Returns the command to go on from, and how far it may move."""
+        sent, following = self._steering, self._following
+        if sent is None or following is None or not (self.engaged or self._told is not None):
+            previous = self._within_angle(self._present_steering(state) if self._told is None else self._told)
+            self._method.restart(previous)
+            self._following, self._astray = Following(self.config, previous), None
+            return previous, slew
+        self._commit(sent)
+        if not self.engaged:
+            self._following = Following(self.config, sent)
+        elif self._astray is None and self.config.method != "paper":
+            self._astray = following.check(state)
+        if self._astray is None:
+            return self._within_angle(sent), slew
+        # What was learnt of a car that did not listen is worthless: start again from the real angle.
+        real = self._within_angle(self._astray)
+        previous = clamp(real, sent - slew, sent + slew)
+        self._method.restart(previous)
+        following.realign(previous)
+        self._astray = None if previous == real else real
+        return previous, 0.0
+
+    def _commit(self, steering: float) -> None:
+        self._method.commit(steering, self._choice.followed)
+        if self._following is not None:
+            self._following.push(steering)
 
     def _unchecked(
         self,
@@ -169,6 +213,8 @@ class Pipeline:
             status = Status.PASSED
 
         safe, status, advised, caveat = judge(config, lane, option, state.speed, status, self._studied)
+        if safe and (self._caveat or not self.engaged):
+            caveat = self._caveat if self.engaged else "the controller is not engaged"
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}
         steering = clamp(steering, window.low, window.high)
         return Result(

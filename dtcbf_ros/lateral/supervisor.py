@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.inputs.checks import (
@@ -17,12 +18,17 @@ from dtcbf_ros.lateral.inputs.checks import (
     within,
 )
 from dtcbf_ros.lateral.inputs.feeds import Feed
+from dtcbf_ros.lateral.inputs.speed import SpeedRelay
 from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import SECOND, Command, Fields, RoadMessage, StateMessage, header, time_fields
 
 OK, WARN, ERROR = 0, 1, 2  # the levels of diagnostic_msgs
 _HANDOVER = SECOND // 20  # how long the two inputs may disagree on the lane ids
+_SLOW, _SLOW_TICKS = 2.5, 5  # so many periods between ticks, so many times running, is a slow clock
+_ZERO_TWIST = (
+    "a Twist with no speed cannot carry a steering angle, so the car may centre its wheels while it stops"
+)
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
 _EXPLANATIONS = {
     Status.TOO_FAST: (WARN, "the curve ahead cannot be held at this speed: slow to advised_speed"),
@@ -37,7 +43,10 @@ _EXPLANATIONS = {
 
 
 class Tick(NamedTuple):
-    """The outcome of one tick. `command` is None when nothing may be sent to the car."""
+    """The outcome of one tick. `command` is None when the car cannot be steered.
+
+    `drive` is what goes out as `drive_message`: the same, or a stop that must get through regardless.
+    """
 
     stamp: int
     number: int
@@ -46,6 +55,7 @@ class Tick(NamedTuple):
     level: int
     message: str
     taken: tuple[int, int, int]  # stamps of the last state, curvature and nominal messages
+    drive: Command | None = None
 
     def fields(self, solve_time: float) -> Fields:
         """This tick as a BarrierState."""
@@ -93,6 +103,8 @@ class Supervisor:
         self._pipeline = Pipeline(config, prepare, comfort)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
+        self._speed, self._sent = SpeedRelay(), 0.0  # these outlast a reset, so that none undoes a stop
+        self.engaged, self.input_problem = True, ""  # the last messages of those topics
         self.reset()
 
     @property
@@ -109,7 +121,12 @@ class Supervisor:
         self._mismatch = ""
         self._last: int | None = None
         self._due = self._number = 0
-        self._steering = False
+        self._steering, self._slow_ticks = False, 0
+        self._speed.expire()
+
+    def overheard(self, nominal: Command) -> None:
+        """A nominal command that no tick will use. It can still lower the speed."""
+        self._speed.take(nominal, None)
 
     def configure(self, config: Config) -> None:
         """Take new parameters between two ticks."""
@@ -147,19 +164,30 @@ class Supervisor:
             self._state.take(state, now, timeouts.latency)
         if road is not None:
             self._road.take(road, now, timeouts.curvature)
+        known = self._state.value
+        self._speed.wait(
+            self.config, self._periods * self.config.period, None if known is None else known.speed
+        )
         if nominal is not None:
-            self._nominal.take(nominal, now, timeouts.nominal)
+            good = self._nominal.take(nominal, now, timeouts.nominal)
+            self._speed.take(
+                nominal, timeouts.nominal - (now - self._nominal.stamp) / SECOND if good else None
+            )
         if state is not None or road is not None or self._view is None:
             self._combine(now)
 
         result, command, level, message = self._steer(now)
         if command is None and self._steering:
             self._pipeline.reset()
-        self._steering = command is not None
+        self._steering, drive = command is not None, command
+        if command is not None:
+            self._sent = command.steering
+        elif nominal is not None and nominal.speed == 0:
+            drive = self._speed.command(self.config, now, self._sent, 0.0, 0.0)
         self.fallbacks += result.solver == "highs" != self.config.solver.backend
         self._number += 1
         taken = (self._state.taken, self._road.taken, self._nominal.taken)
-        return Tick(now, self._number - 1, result, command, level, message, taken)
+        return Tick(now, self._number - 1, result, command, level, message, taken, drive)
 
     def _keep_time(self, now: int) -> None:
         if self._last is not None and not 0 <= now - self._last <= _LONGEST_GAP:
@@ -171,6 +199,7 @@ class Supervisor:
             self._pipeline.skip()
         self.overruns += missed
         self._periods = 1.0 if self._last is None else (now - self._last) / self._period
+        self._slow_ticks = self._slow_ticks + 1 if self._periods >= _SLOW else 0
         self._last, self._due = now, self._due + (missed + 1) * self._period
 
     def _steer(self, now: int) -> tuple[Result, Command | None, int, str]:
@@ -181,7 +210,12 @@ class Supervisor:
         if view is None:
             missing = "lane_state" if self._state.value is None else "curvature"
             status, level = (Status.INVALID_INPUT, ERROR) if problem else (Status.WAITING, WARN)
-            return Result(0.0, False, status), None, level, problem or f"waiting for {missing}"
+            return (
+                Result(0.0, False, status),
+                None,
+                level,
+                problem or self.input_problem or f"waiting for {missing}",
+            )
 
         heard = view.made if self._mismatch else self._state.arrival
         state_overdue = (now - heard - self._state.interval) / SECOND - timeouts.state
@@ -190,13 +224,16 @@ class Supervisor:
         if problem:
             fault = Status.INVALID_INPUT
         elif state_overdue > 0:
-            fault, problem = Status.STATE_LOST, self._state.note or "lane_state has stopped"
+            fault, problem = (
+                Status.STATE_LOST,
+                self.input_problem or self._state.note or "lane_state has stopped",
+            )
         elif road_overdue > 0:
             fault, problem = Status.CURVATURE_LOST, self._road.note or "curvature has stopped"
         if fault and max(state_overdue, road_overdue) > timeouts.coast:
             return Result(0.0, False, fault), None, ERROR, f"{problem}; no commands are sent"
 
-        nominal, speed, note = self._nominal_at(now)
+        nominal, note = self._nominal_at(now)
         if (
             self._nominal.problem
             and not fault
@@ -211,17 +248,20 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
+        self._pipeline.engaged = self.engaged
         result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal, self._periods)
-        command = Command(now, result.steering, state.speed if speed is None else speed)
+        rate = (
+            self._steering * abs(result.steering - self._sent) * self.config.rate / max(self._periods, 1e-3)
+        )
+        command = self._speed.command(self.config, now, result.steering, rate, state.speed)
+        if not fault:
+            fault, problem = self._doubt(command, result)
         if fault:
-            return (
-                result.faulted(fault, problem),
-                command,
-                ERROR,
-                problem,
-            )
+            return result.faulted(fault, problem), command, ERROR, problem
 
-        level, message = _EXPLANATIONS.get(result.status, (OK, "keeping the lane"))
+        level, message = _EXPLANATIONS.get(
+            result.status, (OK, "keeping the lane" if self.engaged else "not engaged: standing by")
+        )
         note = note or self._state.note or self._road.note
         if level == OK and note:
             level, message = WARN, note
@@ -232,15 +272,31 @@ class Supervisor:
             message,
         )
 
-    def _nominal_at(self, now: int) -> tuple[float | None, float | None, str]:
-        """Return the steering to filter, the speed to pass on, and a warning."""
-        feed, config = self._nominal, self.config
-        speed = None if feed.value is None else feed.value.speed
+    def _doubt(self, command: Command, result: Result) -> tuple[Status | None, str]:
+        """What speaks against a command on fresh input. The most telling cause comes first."""
+        if self.input_problem:
+            return Status.SUSPECT_INPUT, self.input_problem
+        if self._slow_ticks >= _SLOW_TICKS:
+            return Status.SUSPECT_INPUT, (
+                f"ticks come far slower than the rate of {self.config.rate:g} Hz: "
+                "publish /clock faster, lower rate, or lighten the computer's load"
+            )
+        zero_twist = self.config.drive_message.startswith("twist") and not command.speed
+        if zero_twist and self.engaged and result.status not in (Status.STANDSTILL, Status.REVERSE):
+            return Status.NOT_FOLLOWING, _ZERO_TWIST
+        return (result.status, result.reason) if result.reason else (None, "")
+
+    def _nominal_at(self, now: int) -> tuple[float | None, str]:
+        """Return the steering to filter, and a warning."""
+        feed, config, slowing = self._nominal, self.config, self._speed.note
         if not config.filter_nominal:
-            return None, speed, ""
+            return None, slowing
         if feed.value is None or feed.problem or now - feed.stamp > config.timeouts.nominal * SECOND:
-            return None, speed, f"{feed.problem or 'no nominal command'}; steering by the built-in law"
-        return feed.value.steering, speed, ""
+            return None, f"{feed.problem or slowing or 'no nominal command'}; steering by the built-in law"
+        steering, most = feed.value.steering, abs(feed.value.steering_rate) * config.period * self._periods
+        if 0 < most < math.inf and self._steering and self.engaged:  # the rate that the sender asked for
+            steering = clamp(steering, self._sent - most, self._sent + most)
+        return steering, slowing
 
     def _combine(self, now: int) -> None:
         """Put the lanes relative to the car, as they were when the state was measured."""
@@ -286,4 +342,6 @@ def _check_state(message: StateMessage) -> VehicleState:
 
 def _check_nominal(command: Command) -> Command:
     speed = None if command.speed is None else within("speed", command.speed, MAX_SPEED)
-    return Command(command.stamp, within("steering_angle", command.steering, MAX_NOMINAL), speed)
+    return Command(
+        command.stamp, within("steering_angle", command.steering, MAX_NOMINAL), speed, *command[3:]
+    )

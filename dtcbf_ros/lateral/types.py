@@ -56,6 +56,8 @@ class Status(str, Enum):
     STANDSTILL = "standstill"
     REVERSE = "reverse"
     INVALID_INPUT = "invalid_input"
+    SUSPECT_INPUT = "suspect_input"
+    NOT_FOLLOWING = "not_following"
     SOLVER_FAILED = "solver_failed"
     WAITING = "waiting"
     STATE_LOST = "state_lost"
@@ -88,4 +90,6 @@ class Result:
 
     def faulted(self, status: Status, reason: str) -> "Result":
         """The same command, which can no longer be vouched for."""
+        if self.status is Status.UNAVOIDABLE and status in (Status.SUSPECT_INPUT, Status.NOT_FOLLOWING):
+            status = self.status  # the call to stop matters more
         return replace(self, safe=False, status=status, reason=reason, certified=False, caveat="")

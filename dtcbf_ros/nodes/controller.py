@@ -7,7 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.lifecycle import TransitionCallbackReturn
+from std_msgs.msg import Bool
 
 from dtcbf_ros import messages
 from dtcbf_ros.config import Config, dump_config
@@ -19,19 +20,21 @@ from dtcbf_ros.msg import (
     BarrierState,
     Certificate,
     ControllerParameters,
+    InputProblem,
     LaneState,
     RoadCurvature,
     SteeringCommand,
 )
 from dtcbf_ros.nodes.health import Health
+from dtcbf_ros.nodes.lifecycle import SturdyLifecycleNode
 from dtcbf_ros.nodes.parameters import declare
-from dtcbf_ros.nodes.plumbing import LATCHED, Inbox, Outbox, message_type, ros, spin
+from dtcbf_ros.nodes.plumbing import LATCHED, Inbox, Outbox, Switch, message_type, ros, spin
 from dtcbf_ros.settings import updated
 
 _CLOCK_STOPPED = 0.5  # s of wall time without a tick
 
 
-class ControllerNode(LifecycleNode):
+class ControllerNode(SturdyLifecycleNode):
     """Steers while active."""
 
     def __init__(self, files: list[str]) -> None:
@@ -47,6 +50,8 @@ class ControllerNode(LifecycleNode):
         self._state = Inbox(self, LaneState, "lane_state")
         self._road = Inbox(self, RoadCurvature, "curvature")
         self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
+        self._engaged = Switch(self, Bool, "engaged")
+        self._problem = Switch(self, InputProblem, "input_problem")
         self._command = Outbox(self, SteeringCommand, "steering_command")
         self._barrier = Outbox(self, BarrierState, "barrier_state")
         self._certificate = Outbox(self, Certificate, "certificate")
@@ -66,8 +71,10 @@ class ControllerNode(LifecycleNode):
             self.trigger_activate()
 
     def on_activate(self, state: Any) -> Any:
-        for inbox in (self._state, self._road, *self._nominals):
-            inbox.take()
+        self._state.take()
+        self._road.take()
+        if stale := self._take_nominal():
+            self._supervisor.overheard(stale)
         self._supervisor.reset()
         self._ticked_at = time.perf_counter()
         self._timer.reset()
@@ -87,9 +94,11 @@ class ControllerNode(LifecycleNode):
             self._supervisor.configure(config)
         config = self._supervisor.config
         state, road = self._state.take(), self._road.take()
-        nominal = None
-        for inbox in self._nominals:
-            nominal = inbox.take() or nominal
+        nominal = self._take_nominal()
+        if message := self._engaged.take():
+            self._supervisor.engaged = message.data
+        if message := self._problem.take():
+            self._supervisor.input_problem = message.problem
         now = self.get_clock().now().nanoseconds
 
         self._ticked_at = time.perf_counter()
@@ -97,16 +106,16 @@ class ControllerNode(LifecycleNode):
             now,
             state and messages.read_state(state),
             road and messages.read_road(road),
-            nominal and messages.read_command(nominal, config.vehicle.wheelbase),
+            nominal,
         )
         solve_time = time.perf_counter() - self._ticked_at
 
         if tick.command is not None:
             self._command.send(messages.command_fields(tick.command))
-            if self._drive is not None:
-                self._drive.send(
-                    messages.drive_fields(config.drive_message, tick.command, config.vehicle.wheelbase)
-                )
+        if tick.drive is not None and self._drive is not None:
+            self._drive.send(
+                messages.drive_fields(config.drive_message, tick.drive, config.vehicle.wheelbase)
+            )
         if self._unannounced:
             self._parameters_out.send({**messages.header(now), "yaml": self._unannounced})
             self._unannounced = ""
@@ -115,6 +124,13 @@ class ControllerNode(LifecycleNode):
             self._certificate.send(tick.certificate_fields())
         self._slowest = max(self._slowest, solve_time)
         self._health.report(tick.level, tick.message)
+
+    def _take_nominal(self) -> messages.Command | None:
+        """The newest of either type. One with a speed comes last, and so counts."""
+        nominal = None
+        for inbox in self._nominals:
+            nominal = inbox.take() or nominal
+        return nominal and messages.read_command(nominal, self._config.vehicle.wheelbase)
 
     def _check(self, parameters: list[Any]) -> Any:
         changes = {entry.name: entry.value for entry in parameters if not belongs_to_ros(entry.name)}

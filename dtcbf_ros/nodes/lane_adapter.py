@@ -16,11 +16,11 @@ from rclpy.serialization import deserialize_message
 from dtcbf_ros import messages
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.supervisor import ERROR, OK, WARN
-from dtcbf_ros.msg import LaneState, ObstacleArray, RoadCurvature
+from dtcbf_ros.msg import InputProblem, LaneState, ObstacleArray, RoadCurvature
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.markers import MarkerPublisher
 from dtcbf_ros.nodes.parameters import declare
-from dtcbf_ros.nodes.plumbing import NEWEST, Outbox, ros, spin
+from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, Outbox, ros, spin
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.fit import fit_centerline
@@ -70,6 +70,8 @@ class LaneAdapterNode(Node):
         self._adapter = LaneAdapter(self._config)
         self._state = Outbox(self, LaneState, "lane_state")
         self._road = Outbox(self, RoadCurvature, "curvature")
+        self._problem = Outbox(self, InputProblem, "input_problem", LATCHED)
+        self._said: str | None = None
         self._markers = MarkerPublisher(self, self._config)
         self._health = Health(self, self._watch, self._details)
         self._heard_at = -math.inf
@@ -96,8 +98,10 @@ class LaneAdapterNode(Node):
         try:
             state, road = self._adapter.update(odometry)
         except InputError as error:
+            self._say(str(error), odometry.stamp)
             self._health.report(ERROR, str(error))
             return
+        self._say(self._adapter.suspicion, odometry.stamp)
         self._road.send(messages.road_fields(road))
         self._state.send(messages.state_fields(state))
         self._markers.update(self._adapter, odometry)
@@ -105,9 +109,16 @@ class LaneAdapterNode(Node):
             width_known = width_is_known(self._adapter.line, self._config)
             hint = "" if width_known else " (adapter.road_width is not set, so only this lane may be used)"
             self._health.report(ERROR, f"no way round the obstacle ahead can be reached: stop{hint}")
+        elif self._adapter.suspicion:
+            self._health.report(ERROR, self._adapter.suspicion)
         else:
             note = self._adapter.line.note if self._adapter.line else ""
             self._health.report(WARN if note else OK, note or "following the path")
+
+    def _say(self, problem: str, stamp: int) -> None:
+        if problem != self._said:
+            self._problem.send({**messages.header(stamp), "problem": problem})
+            self._said = problem
 
     def _on_obstacles(self, message: Any) -> None:
         frame, obstacles = messages.read_obstacles(message)

@@ -99,6 +99,18 @@ class Inbox:
         return bool(self._node.count_publishers(self.subscription.topic_name))
 
 
+class Switch:
+    """An input that may be sent only when it changes: latched, plain or best-effort."""
+
+    def __init__(self, node: Node, kind: Any, topic: str) -> None:
+        self._inboxes = Inbox(node, kind, topic, LATCHED), Inbox(node, kind, topic)
+
+    def take(self) -> Any:
+        latched, plain = self._inboxes
+        kept = latched.take()
+        return plain.take() or kept
+
+
 class Outbox:
     """A publisher that fills one message object from plain fields."""
 

@@ -77,17 +77,14 @@ class DeadReckoning:
         self._time = self._x = self._y = self._yaw = 0.0
 
     def update(self, time: float, state: StateMessage | None, road: RoadMessage | None) -> None:
-        if state is not None and all(abs(value) < 1e4 for value in state[2:7]):
+        if state is not None and all(abs(value or 0.0) < 1e4 for value in state[2:7]):
             self._state = state
         self._road = road or self._road
         state, interval, self._time = self._state, max(0.0, min(1.0, time - self._time)), time
         self._yaw += interval * state.yaw_rate
-        self._x += interval * (
-            state.speed * math.cos(self._yaw) - state.lateral_velocity * math.sin(self._yaw)
-        )
-        self._y += interval * (
-            state.speed * math.sin(self._yaw) + state.lateral_velocity * math.cos(self._yaw)
-        )
+        sideways, cosine, sine = state.lateral_velocity or 0.0, math.cos(self._yaw), math.sin(self._yaw)
+        self._x += interval * (state.speed * cosine - sideways * sine)
+        self._y += interval * (state.speed * sine + sideways * cosine)
 
     def sample(self, recorded: float | None) -> Sample:
         state, lanes = (

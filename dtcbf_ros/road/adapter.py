@@ -9,7 +9,9 @@ from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, MAX_YAW_RATE, within
 from dtcbf_ros.messages import LaneGeometry, Obstacle, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine, Place
+from dtcbf_ros.road.odometry import FROZEN, OdometryCheck
 from dtcbf_ros.road.routes import Route, lane_geometry, preview_stations
+from dtcbf_ros.road.streams import ObstacleStream, Replanning
 
 MAX_OBSTACLES = 1000
 
@@ -29,7 +31,10 @@ def nearest_lane(lanes: Sequence[LaneGeometry], offset: float, heading: float) -
 
 
 class LaneAdapter:
-    """Follows the car along a centre line. Methods raise InputError rather than give a wrong offset."""
+    """Follows the car along a centre line. Methods raise InputError rather than give a wrong offset.
+
+    `suspicion` says why the last output, though the best there is, should not be relied on.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -37,6 +42,12 @@ class LaneAdapter:
         self._frames = {"path": "", "obstacles": ""}
         self._last: tuple[float, float, float] | None = None  # x, y and yaw of the centre of mass
         self._problem, self._no_line = "", "waiting for a path"
+        self._odometry_check, self._replanning, self._stream = (
+            OdometryCheck(config),
+            Replanning(config),
+            ObstacleStream(config),
+        )
+        self._stamp, self._speed, self.suspicion = 0, 0.0, ""
         self.line: CenterLine | None = None
         self.place: Place | None = None
         self.routes: Sequence[Route] = ()
@@ -49,6 +60,7 @@ class LaneAdapter:
         self._planner = BypassPlanner(line, self._config)
         if old is not None and place is not None and self._last is not None:
             self.place = line.find(*self._last)
+            self._replanning.replanned(place, self.place, self._speed, self._stamp)
             if abs(self.place.offset - place.offset) < self._config.limits.max_offset / 2:
                 self._planner.carry_over(old, self.place.along - place.along)
 
@@ -59,6 +71,7 @@ class LaneAdapter:
     def set_obstacles(self, obstacles: Sequence[Obstacle], frame: str = "") -> None:
         """Replace the obstacles. A bad list stops the output until a good one comes."""
         self._problem = ""
+        self._stream.heard()
         if len(obstacles) > MAX_OBSTACLES:
             self._problem = f"there are {len(obstacles)} obstacles, more than {MAX_OBSTACLES}"
         for index, obstacle in enumerate(obstacles):
@@ -77,6 +90,15 @@ class LaneAdapter:
         if self.line is None or self._planner is None:
             raise InputError(self._no_line)
         self._check(odometry)
+        odometry, self.suspicion = self._odometry_check.check(odometry)
+        if self.suspicion == FROZEN:
+            raise InputError(FROZEN)
+        self._stamp, self._speed, stopped = (
+            odometry.stamp,
+            odometry.speed,
+            self._stream.problem(odometry.stamp),
+        )
+        self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
         config, line, lever = self._config, self.line, self._config.adapter.reference_to_cg
         x, y = odometry.x + lever * math.cos(odometry.yaw), odometry.y + lever * math.sin(odometry.yaw)
         self.place = place = self._locate(line, x, y, odometry.yaw)

@@ -39,6 +39,7 @@ class Trial:
     split: bool = False
     stop_and_go: bool = False  # from rest to rest, never at a steady speed for long
     real_world: bool = False  # an understeering car, and all the flaws of `_flaws`
+    slowest: float = 3.0  # m/s
     comfort: bool = True  # False leaves only the barrier's rows to bound the command
 
 
@@ -50,7 +51,7 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
         """Failures live at the ends of a range, so half the draws are made there."""
         return draw.choice([low, high, draw.uniform(low, high), draw.uniform(low, high)])
 
-    car, speed = draw.choice(CARS), between(3.0, 30.0)
+    car, speed = draw.choice(CARS), between(trial.slowest, 30.0)
     truth = load_config(car, {"actuator.delay": between(0, 0.24), "actuator.time_constant": between(0, 0.27)})
     if trial.real_world:
         car, truth = "config", replace(truth, vehicle=draw.choice(_UNDERSTEERING))

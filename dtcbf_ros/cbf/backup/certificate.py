@@ -6,6 +6,7 @@ each later output is linear in the plan. The errors add a term that is linear in
 and future values, so its worst case is the sum of the absolute values of an impulse response.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,7 @@ class Rollout:
         self,
         system: DelayedSystem,
         backup: Backup,
-        steps: Array,
+        steps: Sequence[int],
         shapes: Array | None = None,
         basis: Array | None = None,
     ) -> None:

@@ -4,7 +4,7 @@ The construction separates the estimate's error from the prediction, and keeps f
 down the whole loop, every command under way included, and compares every single step.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dtcbf_ros.cbf.backup.certificate import Certificate
     from dtcbf_ros.cbf.backup.system import Backup, DelayedSystem
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 _ROUNDING = 1e-7  # of a limit
 _SETTLED = 1e-12  # the simulation goes on past the last row until the slowest mode is this small
 _BATCH = 256

@@ -62,10 +62,10 @@ class BackupFilter:
         )
         knots = preview_steps * signals
         shapes = np.eye(knots).reshape(preview_steps, signals, knots)
-        self.certificate = Rollout(system, self._backup, np.arange(horizon), shapes).certificate(system.delay)
+        self.certificate = Rollout(system, self._backup, range(horizon), shapes).certificate(system.delay)
         first_error = np.abs(np.eye(states) - self._backup.observer @ system.c) @ np.abs(box)
         self._fading = fading(system, self._backup, first_error, horizon)
-        self._under_way = deque([waiting] * system.delay)
+        self._under_way: deque[Array] = deque([waiting] * system.delay)
         self._steps = 0
         self._aim: Array | None = None
 

@@ -1,5 +1,7 @@
 """Responses of a stable linear recursion, and bounds on what is left of them past a horizon."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dtcbf_ros.cbf.errors import ModelError
@@ -43,7 +45,7 @@ def remainder(matrix: Array, count: int) -> tuple[Array, Array]:
 class Chords:
     """Compares a sequence with the straight lines between its values at the kept `steps`."""
 
-    def __init__(self, steps: Array) -> None:
+    def __init__(self, steps: Sequence[int]) -> None:
         self.steps = kept = np.asarray(steps, dtype=np.intp)
         if len(kept) < 2 or kept[0] != 0 or (np.diff(kept) <= 0).any():
             raise ModelError("the steps of a certificate must ascend from 0")

@@ -30,6 +30,7 @@ class Admitted(NamedTuple):
     caveat: str
     forced: bool = False  # the driver has no say
     overhang: bool = False  # the centre of the car keeps to the lane, but not the ends of its body
+    urgent: bool = False  # some of the reserve is gone
 
 
 class Road(NamedTuple):
@@ -39,6 +40,7 @@ class Road(NamedTuple):
     coming: Array  # its curvature at each tick
     tightest: float
     demands: Demands
+    followable: bool  # whether its near part is within what the car can do
 
 
 class _Held(NamedTuple):
@@ -78,7 +80,7 @@ class Admission:
 
     def by_proof(self, road: Road, plan: Array, window: Interval, age: int, settled: int) -> Admitted | None:
         """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
-        lane, coming, _, demands = road
+        lane, coming, _, demands, _ = road
         rows, far = self.rows(lane.has_width), coming.item(-1)
         doubt = rows.doubt(plan, lane.limit, self._mismatch(road, plan), settled)
         if edges := rows.proved(plan, doubt, demands, window):
@@ -111,7 +113,7 @@ class Admission:
 
         Where some must go, the backup may plan on the `utmost` acceleration.
         """
-        lane, _, _, demands = road
+        lane, demands = road.lane, road.demands
         for body in (True, False) if lane.has_width else (False,):
             rows, overhang = self.rows(body), body != lane.has_width
             if edges := rows.working(plan, demands, 0.0, window):
@@ -122,7 +124,7 @@ class Admission:
             for share in _GIVEN_UP:
                 if edges := rows.working(plan, asked, share, window):
                     return Admitted(
-                        edges, _furthest(rows, plan, edges), caveat, forced or share > 0, overhang
+                        edges, _furthest(rows, plan, edges), caveat, forced or share > 0, overhang, share > 0
                     )
                 asked = Demands(lane.limit, max(asked.acceleration, utmost), math.inf)
         return None

@@ -1,12 +1,12 @@
 """Watches what the proof assumes. Each check gives its caveat in words, or nothing."""
 
 import math
-from operator import gt
 
 import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.estimator import Estimator
 from dtcbf_ros.lateral.inputs.checks import Corridor
@@ -15,7 +15,7 @@ _STEADY_SPEED, _SPEED_TIME = 0.01, 1.0  # the speed keeps within this share of i
 _WARM_UP = 0.3  # s beyond the delay, before a first estimate is relied on
 _PROBATION = 1.0  # s for which errors must keep their bounds again
 _PROMISE_TIME = 0.5  # s over which a preview is held against the road that comes
-_SMALL = 0.05  # most that curvature times the limit may be, for the model to hold across the lane
+_SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 _SLACK = 0.1  # share of a previewed change that may be owed to a wrong distance
 
 STARTING = "the estimator has only just started"
@@ -47,11 +47,11 @@ class Assumptions:
         config: Config,
         estimator: Estimator,
         speed: float,
-        most: list[float],
+        surprised: bool,
         slowest: float,
         ages: list[int],
     ) -> str:
-        """Call once per tick. `most` is the largest surprise that errors within the bounds can give."""
+        """Call once per tick. `surprised` says that errors within the bounds cannot explain the input."""
         period = config.period
         seconds, caveat = self._waiting[0] - period, self._waiting[1]
         self.settled += 1
@@ -60,7 +60,7 @@ class Assumptions:
         self._mean_speed += (speed - self._mean_speed) * period / _SPEED_TIME
         if estimator.jumped or estimator.speed < slowest:
             self.settled, seconds, caveat = 0, config.actuator.delay + _WARM_UP, STARTING
-        elif any(map(gt, map(abs, estimator.surprises), most)):
+        elif surprised:
             self.settled, seconds, caveat = 0, _PROBATION, BEYOND_BOUNDS
         self._waiting = seconds, caveat
         if estimator.speed < slowest:
@@ -90,17 +90,29 @@ class Assumptions:
 
 
 class RoadCheck:
-    """Which roads the proof takes on at one speed. No check here turns on where along the road the car is."""
+    """Which roads the proof takes on at one speed. No check here turns on where along the road the car is.
 
-    def __init__(self, config: Config, speed: float) -> None:
+    A road that is certified once must never be dropped for an error within bounds.curvature. So there
+    is a band beyond each limit, in which the proof goes on steering but certifies nothing new.
+    """
+
+    def __init__(self, config: Config, speed: float, sharpest: float) -> None:
         by_rate = config.actuator.max_rate / 2 / steering_per_curvature(config.vehicle, speed)
-        self._steepest = config.period * min(config.limits.max_jerk / (speed * speed), by_rate)
+        self._error, self._sharpest = config.bounds.curvature, sharpest
+        self._steepest = config.period * min(config.limits.max_jerk / speed**2, by_rate) + 2 * self._error
+        self._turn = max(config.bounds.yaw_rate, Bounds.yaw_rate) / speed
 
-    def caveat(self, curvatures: Array, tightest: float, limit: float) -> str:
-        """Of the curvature at each coming tick."""
+    def linear_up_to(self, limit: float) -> float:
+        """The model takes a lane to turn alike across its width. Up to here, that errs by bounds.yaw_rate."""
+        return min(math.sqrt(self._turn / limit), _SMALL / limit) if limit > 0 else 0.0
+
+    def judge(self, curvatures: Array, tightest: float, linear: float) -> tuple[bool, str]:
+        """Whether the proof steers, given the curvature at each coming tick; and the caveat."""
         if not tightest:
-            return ""
+            return True, ""
         changes = np.abs(curvatures[1:] - curvatures[:-1])
-        return (
-            SHARP_ROAD if tightest * limit > _SMALL or changes.item(changes.argmax()) > self._steepest else ""
-        )
+        too_steep = changes.item(changes.argmax()) - self._steepest
+        spare = (linear if linear < self._sharpest else self._sharpest) - tightest
+        if too_steep <= 0 and spare >= 2 * self._error:
+            return True, ""
+        return too_steep <= 4 * self._error and spare >= 0, SHARP_ROAD

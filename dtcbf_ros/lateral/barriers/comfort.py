@@ -36,6 +36,7 @@ class Comfort:
 
         self._slip, tyre = steady_turn(config.vehicle, speed)
         on_offset, on_heading, on_slip, on_turn, on_tyre, on_command = gains.feedback.tolist()
+        self._undone = clamp(-on_command, 1e-6, 1.0)  # share of a change that the next one takes back
         self._per_offset, self._per_velocity = -on_offset, -on_heading / speed
         approach = self._per_offset / self._per_velocity  # 1/s
         turning = (on_heading - on_slip) * self._slip - on_turn - (on_tyre + on_command) * tyre
@@ -44,12 +45,16 @@ class Comfort:
         self._to_centre = min(_CALM * approach, config.law.bandwidth / 2)
         self._to_edge = min(_CALM * approach, config.barrier.approach_rate / 2)
 
+    def hold_for(self, periods: int) -> None:
+        """A command that stays for several periods must make the changes of them all."""
+        self._steps = 1.0 if periods == 1 else (1 - (1 - self._undone) ** periods) / self._undone
+
     def law(self, motion: Motion, lane: Corridor) -> float:
         """The built-in law, which makes for the middle of where the body fits. Only `grip` limits it."""
         demand = self._speed**2 * motion.curvature
         error = motion.offset - (clamp(0.0, *self._rests(lane, motion.curvature)) if lane.has_width else 0.0)
         wanted = pull(error, motion.velocity, demand, self._to_centre, self._damping, self.able, self._speed)
-        return self._unpulled(motion) + self._per_acceleration * wanted
+        return self._steps * (self._unpulled(motion) + self._per_acceleration * wanted)
 
     def grip(self, motion: Motion, braking: float = 1.0) -> Interval:
         """Within limits.max_acceleration, and the share `braking` of it against the drift."""
@@ -82,7 +87,7 @@ class Comfort:
         left = clamp(
             pull(offset - left_rest, velocity, demand, gain, damping, able, speed), -math.inf, gentle
         )
-        unpulled, scale = self._unpulled(motion), self._per_acceleration
+        unpulled, scale = self._steps * self._unpulled(motion), self._steps * self._per_acceleration
         return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
 
     def _unpulled(self, motion: Motion) -> float:

@@ -18,6 +18,7 @@ class Window(NamedTuple):
     low: float
     high: float
     periods: float = 1.0
+    held: int = 1  # periods for which this command is likely to stay
 
     @property
     def on_time(self) -> bool:
@@ -42,6 +43,7 @@ class Method(Protocol):
 
     atoms: ClassVar[tuple[Atom, ...]]
     formula: ClassVar[Formula]
+    problem: str  # why the last input could not be true, if it could not
     slowest: float  # m/s; below this the model says nothing
 
     def configure(self, config: Config) -> None:

@@ -89,6 +89,8 @@ class PaperMethod:
         & ((_leftwards & _stops_left) | (~_leftwards & _stops_right))
     )
 
+    problem = ""
+
     def __init__(self, config: Config) -> None:
         self.configure(config)
         self.restart(0.0)
@@ -112,7 +114,7 @@ class PaperMethod:
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        speed, period, (low, high, _) = state.speed, self._config.period, window
+        speed, period, (low, high, *_) = state.speed, self._config.period, window
         if speed != self._speed:
             self._set_speed(speed)
         # An old measurement is carried to the present, through the commands sent since.

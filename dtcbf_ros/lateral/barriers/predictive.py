@@ -4,6 +4,7 @@ docs/guarantees.md gives the theorem. Commands here are tangents of the tyre ang
 """
 
 import math
+from operator import gt
 from typing import ClassVar
 
 import numpy as np
@@ -20,13 +21,14 @@ from dtcbf_ros.lateral.barriers.readout import Motion, Readout
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
+from dtcbf_ros.lateral.inputs.agreement import Agreement
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
 PLANNED, _SPARE = 0.87, 0.12
-_AT_STAKE = 1.3  # share that errors may call for, to keep a lane whose own curve is within the limit
+_AT_STAKE = 1.2  # share that errors may call for, to keep a lane whose own curve is within the limit
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -43,6 +45,11 @@ class PredictiveMethod:
     )
     formula: ClassVar[Formula] = all_of(atoms)
     slowest = 0.1
+
+    # Made anew whenever the tables move to another speed or age.
+    _readout: Readout
+    _comfort: Comfort
+    _surprises: list[float]  # the most that errors within the bounds can give
 
     def __init__(self, config: Config, comfort: bool = True) -> None:
         self._estimator, self._with_comfort, self._config = Estimator(config), comfort, config
@@ -65,6 +72,7 @@ class PredictiveMethod:
         self._estimator.restart(None if steering is None else math.tan(steering))
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
+        self._agreement, self.problem = Agreement(), ""
         self._blended = (math.nan, -1)
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
@@ -88,13 +96,15 @@ class PredictiveMethod:
             self._readout.refresh()
 
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
-        of_the_car = watch.of_the_car(
-            config, estimator, state.speed, self._surprises, tables.slowest, tables.ages
-        )
+        surprises = estimator.surprises
+        surprised = any(map(gt, map(abs, surprises), self._surprises))
+        self.problem = self._agreement.problem(config, surprises, self._surprises, estimator.shifted)
+        of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, config.period)
+        self._comfort.hold_for(window.held)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
 
@@ -114,52 +124,59 @@ class PredictiveMethod:
             Comfort(config, blend.gains, self._pace, margin),
             blend.gains.surprises.ravel().tolist(),
         )
-        self._road_check = assumptions.RoadCheck(config, self._pace)
+        self._sharpest = self._comfort.able.acceleration / self._pace**2
+        self._road_check = assumptions.RoadCheck(config, self._pace, self._sharpest)
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - estimator.span, len(blend.tables.shapes))
         extra = (self._pace - estimator.speed) * np.maximum(ticks, 0)
         self._stations = config.period * (estimator.speed * (estimator.span + ticks) + extra)
 
     def _option(self, lane: Corridor, changes: Interval, caveat: str, in_a_split: bool) -> Option:
-        config, estimator, admission, pace = self._config, self._estimator, self._admission, self._pace
-        previewed, rows = lane, admission.rows(lane.has_width)
-        if caveat and len(lane.distances) == 1:
-            previewed = self._trend.continued(config, lane, estimator.speed, self._comfort.able)
-        lead = estimator.lead * estimator.speed * config.period
-        curvatures, tightest = curvatures_along(
-            config, previewed, self._stations + lead if lead else self._stations
-        )
-        coming, sharpest = curvatures[estimator.span :], self._comfort.able.acceleration / (pace * pace)
-        if tightest > sharpest:
-            (plan, motion), tightest = (
-                self._read_too_tight(lane, curvatures, sharpest, rows.near_ticks),
-                sharpest,
-            )
-            caveat = caveat or assumptions.SHARP_ROAD
-        else:
-            plan, fixed, motion = self._readout.read(lane, curvatures)
-            caveat = caveat or (assumptions.NO_ROOM if lane.limit < rows.narrowest else "")
-            caveat = caveat or self._road_check.caveat(coming, tightest, lane.limit)
-
-        settled, near, nearest = self._assumptions.settled, self._planned(0.0), 0.0
-        if (far := self._planned(tightest)) > near:
-            nearest = np.abs(coming[: rows.near_ticks]).max()
-            near = self._planned(nearest) if nearest <= sharpest else near
-        road, admitted = Road(lane, coming, tightest, Demands(lane.limit, near, far)), None
-        if not caveat:
-            admitted = admission.by_proof(road, fixed, changes, estimator.age, settled)
+        road, plan, fixed, motion = self._look_ahead(lane, blind=bool(caveat) and len(lane.distances) == 1)
+        admission, settled = self._admission, self._assumptions.settled
+        rows, proving, admitted = admission.rows(lane.has_width), False, None
+        if not caveat and lane.limit < rows.narrowest:
+            caveat = assumptions.NO_ROOM
+        elif not caveat:
+            proving, caveat = self._road_check.judge(road.coming, road.tightest, self._linear)
+        if proving:
+            admitted = admission.by_proof(road, fixed, changes, self._estimator.age, settled)
+            admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
         if admitted is None:
-            share = _AT_STAKE if nearest <= sharpest and _inside(lane) >= 0 else 1.0
+            share = _AT_STAKE if road.followable and _inside(lane) >= 0 else 1.0
             changes = yield_to(*changes, *self._comfort.grip(motion, share))
-            utmost = share * config.limits.max_acceleration
+            utmost = share * self._config.limits.max_acceleration
             admitted = admission.by_effort(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
-        side = self._side(motion, coming) if in_a_split else 0.0
+        side = self._side(motion, road.coming) if in_a_split else 0.0
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
         return self._held(lane, motion, admitted, side)
+
+    def _look_ahead(self, lane: Corridor, blind: bool) -> tuple[Road, Array, Array, Motion]:
+        """Return the road, the plans of the learnt car and of the fixed observer, and the motion."""
+        config, estimator, sharpest = self._config, self._estimator, self._sharpest
+        previewed = (
+            self._trend.continued(config, lane, estimator.speed, self._comfort.able) if blind else lane
+        )
+        lead, self._linear = (
+            estimator.lead * estimator.speed * config.period,
+            self._road_check.linear_up_to(lane.limit),
+        )
+        stations = self._stations + lead if lead else self._stations
+        curvatures, tightest = curvatures_along(config, previewed, stations, self._linear)
+        coming, (plan, fixed, motion) = curvatures[estimator.span :], self._readout.read(lane, curvatures)
+        near = far = self._planned(tightest if tightest < sharpest else sharpest)
+        followable = True
+        if tightest > sharpest or far > PLANNED * config.limits.max_acceleration:
+            ticks = self._admission.rows(lane.has_width).near_ticks
+            nearest = float(np.abs(coming[:ticks]).max())
+            followable, near = nearest <= sharpest, self._planned(nearest * (nearest <= sharpest))
+            if tightest > sharpest:
+                plan, motion = self._read_too_tight(lane, curvatures, sharpest, ticks)
+        return Road(lane, coming, tightest, Demands(lane.limit, near, far), followable), plan, fixed, motion
 
     def _planned(self, curvature: float) -> float:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
@@ -178,12 +195,14 @@ class PredictiveMethod:
         return self._readout.read(lane, possible)[0], motion
 
     def _held(self, lane: Corridor, motion: Motion, admitted: Admitted, side: float) -> Option:
-        ((right, _, _), (left, _, _)), furthest, caveat, forced, overhang = admitted
+        ((right, _, _), (left, _, _)), furthest, caveat, forced, overhang, urgent = admitted
         comfort, command, lowest, highest = self._comfort, self._command, right, left
         inside, strain = _inside(lane), 2
         law = comfort.law(motion, lane) if self._by_law or forced or inside < 0 else 0.0
         if forced:
-            lowest = highest = clamp(law, right, left)
+            lowest = highest = clamp(
+                law, *((right, left) if urgent else yield_to(right, left, *comfort.grip(motion)))
+            )
         else:
             to_right, to_left, strain = comfort.approach(motion, lane)
             if self._with_comfort:

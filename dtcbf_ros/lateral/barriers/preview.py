@@ -11,22 +11,22 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.law import Authority
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
-_GENTLE = 0.006  # a curve that changes the car's path by less than this share needs no correction
 _GUESS = 0.5  # s beyond the delay and the lag for which a change of curvature is taken to go on
 _SLOPE_TIME, _TREND_TIME = 0.17, 0.67  # s, over which the change of curvature is averaged
 
 
-def curvatures_along(config: Config, lane: Corridor, distances: Array) -> tuple[Array, float]:
+def curvatures_along(config: Config, lane: Corridor, distances: Array, linear: float) -> tuple[Array, float]:
     """The turn of the lane for each metre driven, at these distances driven, and a bound on its size.
 
-    The rear axle of a car at offset y runs on a radius of sqrt((1 / kappa - y)^2 - cg_to_rear^2).
+    Up to a curvature of `linear`, that is the lane's own, as the proof has it. Beyond, the rear axle of
+    a car at offset y runs on a radius of sqrt((1 / kappa - y)^2 - cg_to_rear^2).
     """
     count = bisect_right(lane.distances, distances.item(-1)) + 1
     along, curvatures = lane.distances[:count], lane.curvatures[:count]
     tightest, lever = max(max(curvatures), -min(curvatures)), config.vehicle.cg_to_rear
     if not tightest:
         return np.zeros(len(distances)), 0.0
-    if tightest * (abs(lane.limit) + tightest * lever * lever) < _GENTLE:
+    if tightest <= linear:
         return np.interp(distances, along, curvatures), tightest
     count = bisect_right(lane.distances, 2 * distances.item(-1)) + 1
     driven, bends = np.array(lane.distances[:count]), np.array(lane.curvatures[:count])
@@ -34,7 +34,7 @@ def curvatures_along(config: Config, lane: Corridor, distances: Array) -> tuple[
     shrink = np.sqrt(np.maximum(radii * radii - (lever * bends) ** 2, 0.25))
     driven[1:] = ((driven[1:] - driven[:-1]) * (shrink[1:] + shrink[:-1])).cumsum() / 2
     turns = np.interp(distances, driven, bends / shrink)
-    return turns, float(np.abs(turns).max())
+    return turns, max(tightest, float(np.abs(turns).max()))
 
 
 class Trend:

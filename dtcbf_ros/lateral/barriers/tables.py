@@ -172,7 +172,7 @@ class Tables:
             lane_system(config, model, 0),
             design(config, model, self.preview_ticks),
         )
-        rollout = Rollout(system, backup, self.steps, self.shapes[:, None], self.basis(speed))
+        rollout = Rollout(system, backup, self.steps.tolist(), self.shapes[:, None], self.basis(speed))
         certificates = [rollout.certificate(self.delay + age) for age in self.ages]
 
         bounds, scale, last = config.bounds, velocity_scale(speed), np.eye(STATES)[ARRIVED]

@@ -26,7 +26,7 @@ from dtcbf_ros.lateral.types import VehicleState
 # The learning filter's state, the fixed observer's, the witness's, and the mean surprises of those two.
 FIXED, _WITNESS = (slice(first, first + STATES) for first in (LEARNT, LEARNT + STATES))
 ESTIMATES, _SURPRISES = FIXED.stop, slice(_WITNESS.stop, _WITNESS.stop + 6)
-_COMMAND, _CURVE, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 3)  # and then a tick's inputs
+_COMMAND, _CURVE, _TURN, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 4)  # and then a tick's inputs
 _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
 
@@ -46,6 +46,14 @@ class Estimator:
     its own measurements. So sensors may differ in rate and age, and the age is simply more delay.
     All lanes come from one measurement, so the estimate in `lane` serves the others.
     """
+
+    lane: Corridor
+    _lanes: Samples  # of offset, heading and curvature
+    _gyro: Samples
+    _curvature: float  # at `_tick`
+    _tick: int  # that of the estimate
+    _kept_age: int
+    _needed_at: int  # the last tick that needed that age
 
     def __init__(self, config: Config) -> None:
         self._work = np.zeros(_SENSORS.stop)
@@ -91,11 +99,16 @@ class Estimator:
             self._written = False
         lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
         self._lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
+        self.shifted = False  # whether one lane has jumped; `jumped` is also true at a start
+        swerve = (
+            2 * state.speed / config.vehicle.wheelbase * config.actuator.max_rate * config.period
+        )  # rad/s in a tick
         self.jumped = (
             not self._running
             or self._lane_tick - self._lanes.newest > self._longest
             or gyro_tick - self._gyro.newest > self._longest
-            or abs(state.yaw_rate - self._gyro.latest[0]) > self._jumps[2]
+            or abs(state.yaw_rate - self._gyro.latest[0])
+            > self._jumps[2] + swerve * abs(gyro_tick - self._gyro.newest)
         )
         if self.jumped:
             self._start(state, next((lane for lane in lanes if lane.id == followed), lanes[0]), gyro_tick)
@@ -121,9 +134,10 @@ class Estimator:
                 self._relearn(gains)
             command = self.commands.at(self._tick - self._delay)
             self._tick, self._left = self._tick + 1, self._left - 1
-            offset, heading, curvature = self._lanes.at(self._tick)
-            curve, self._curvature = (curvature + self._curvature) / 2, curvature
-            work[_COMMAND:] = command, curve, self.drift(0.0), offset, heading, self._gyro.at(self._tick)[0]
+            (offset, heading, curvature), before = self._lanes.at(self._tick), self._curvature
+            curve, self._curvature = (curvature + before) / 2, curvature
+            turn, (yaw_rate,) = curve * self._stretch(curve), self._gyro.at(self._tick)
+            work[_COMMAND:] = command, curve, turn, self.drift(0.0), offset, heading, yaw_rate
             work[:_COMMAND] = self._step.dot(work)
 
     @property
@@ -172,6 +186,8 @@ class Estimator:
                 surprises.append(_UNIT[_SENSORS] - prior[MEASURED])
                 self._step[part] = prior + gain.dot(surprises[-1])
             self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * np.concatenate(surprises)
+        # Only the learning filter is told what the linear model leaves out.
+        self._prior[:, [_CURVE, _TURN]] = self._prior[:, [_TURN, _CURVE]]
         self._prior[OFFSET, _DRIFT], self._written = self._config.period, True
 
     def _start(self, state: VehicleState, lane: Corridor, gyro_tick: float) -> None:
@@ -183,7 +199,7 @@ class Estimator:
         self._work[_WITNESS], self._work[_SURPRISES] = self._work[FIXED], 0.0
         self.learner.start(self._work[FIXED])
         self.lane, self._lanes, self._gyro = lane, Samples(), Samples()
-        self._curvature = self._effective_curvature(lane)
+        self._curvature = lane.curvatures[0]
         self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at = 0, self.commands.now
@@ -195,17 +211,22 @@ class Estimator:
         if len(lanes) > 1:
             lane = min(lanes, key=lambda lane: (lane.id != self.lane.id, abs(lane.offset - offset)))
         elapsed = (self._lane_tick - self._lanes.newest) * self._config.period
-        turn = elapsed * (state.yaw_rate - state.speed * curvature)
+        turn = elapsed * (state.yaw_rate - state.speed * curvature * self._stretch(curvature))
+        unsure = abs(elapsed * (state.yaw_rate - self._gyro.latest[0]))  # rad
         across = state.speed * math.sin(heading + turn / 2) + self._work.item(SIDEWAYS) * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
-        if abs(moved) > self._jumps[0] or abs(turned) > self._jumps[1]:
+        if (
+            abs(moved) > self._jumps[0] + unsure * state.speed * abs(elapsed)
+            or abs(turned) > self._jumps[1] + unsure
+        ):
             self.jumped = True
+            self.shifted = lane.id == self.lane.id
             self._shift(moved, turned)
         if lane.id != followed and len(lanes) > 1:
             old, lane = lane, next((other for other in lanes if other.id == followed), lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
-        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._effective_curvature(lane)))
+        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0]))
 
     def _shift(self, offset: float, heading: float) -> None:
         self._lanes.shift((offset, heading, 0.0))
@@ -213,8 +234,11 @@ class Estimator:
             self._work[first + OFFSET] += offset
             self._work[first + HEADING] += heading
 
-    def _effective_curvature(self, lane: Corridor) -> float:
-        """How fast the lane's heading turns, for each metre along the car's axis."""
-        curvature, slip = lane.curvatures[0], self._work.item(SIDEWAYS) / self.speed
-        along = math.cos(lane.heading) - slip * math.sin(lane.heading)
-        return curvature * along / max(0.5, 1 - curvature * lane.offset)
+    def _stretch(self, curvature: float) -> float:
+        """Metres along the lane, for each metre along the car's axis."""
+        if not curvature:
+            return 1.0
+        offset, heading, sideways = self._work[: SIDEWAYS + 1].tolist()
+        return (math.cos(heading) - sideways / self.speed * math.sin(heading)) / max(
+            0.5, 1 - curvature * offset
+        )

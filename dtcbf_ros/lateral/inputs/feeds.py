@@ -27,18 +27,18 @@ class Feed(Generic[Value]):
         self.note = ""  # what is odd about it, short of that
         self.refused_at = 0
 
-    def take(self, message: Any, now: int, oldest: float) -> None:
-        """Take a message that may be up to `oldest` seconds old."""
+    def take(self, message: Any, now: int, oldest: float) -> bool:
+        """Take a message that may be up to `oldest` seconds old, and say whether it is in order."""
         self.taken = stamp = message.stamp
         try:
             self._check_clock(stamp, now, oldest)
             if stamp and self.message is not None and stamp <= self.message.stamp <= now + _AHEAD:
                 self.note = f"{self._topic} repeats a stamp or goes back in time; such messages are ignored"
-                return
+                return False
             self.value = self._check(message)
         except InputError as error:
             self.problem, self.refused_at = f"{self._topic}: {error}", now
-            return
+            return False
         if self.message is not None:
             gap = min(_SLOWEST_FEED, now - self.arrival)
             self.interval = (3 * self.interval + gap) // 4 if self.interval else gap
@@ -46,6 +46,7 @@ class Feed(Generic[Value]):
         self.problem = self.note = ""
         if not stamp and now > SECOND:
             self.note = f"{self._topic} has no stamp, so its time of arrival is used"
+        return True
 
     def _check_clock(self, stamp: int, now: int, oldest: float) -> None:
         if not stamp:

@@ -1,0 +1,46 @@
+"""Whether the lane state moves as the car does."""
+
+from dtcbf_ros.config import Config
+
+_TIMES_BOUNDS = (2.0, 3.0)  # surprises in offset and heading, over the most that bounded errors can give
+_PATIENCE = 0.2  # s that they must last
+_REMEMBERED = 1.0  # s for which they are reported
+_MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
+
+WRONG_OFFSET = (
+    "the offset does not change as the heading says it must: it is frozen, its sign or the heading's is "
+    "wrong, or the lane is drawn anew from the car's own position"
+)
+WRONG_HEADING = (
+    "the heading error does not change as the yaw rate and the curvature say it must: "
+    "one of them is frozen, missing, or has a wrong sign or unit"
+)
+JUMPING = (
+    "the lane state keeps jumping: its source is unsteady, or draws the lane anew from the car's own position"
+)
+
+
+class Agreement:
+    """Judges by the fixed observer's surprises. One correction of a localiser is too brief to count."""
+
+    def __init__(self) -> None:
+        self._lasted = self._left = self._jumps = 0.0
+        self._problem = ""
+
+    def problem(self, config: Config, surprises: list[float], most: list[float], shifted: bool) -> str:
+        """Call once per tick. `shifted` says that the lane has just jumped."""
+        period, found = config.period, ""
+        self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
+        self.ratio = (
+            abs(surprises[0]) / most[0] / _TIMES_BOUNDS[0],
+            abs(surprises[1]) / most[1] / _TIMES_BOUNDS[1],
+        )
+        if abs(surprises[1]) > _TIMES_BOUNDS[1] * most[1]:
+            found = WRONG_HEADING
+        elif abs(surprises[0]) > _TIMES_BOUNDS[0] * most[0]:
+            found = WRONG_OFFSET
+        self._lasted = self._lasted + period if found else 0.0
+        self._left -= period
+        if self._lasted > _PATIENCE or self._jumps > _MOST_JUMPS:
+            self._left, self._problem = _REMEMBERED, found or JUMPING
+        return self._problem if self._left > 0 else ""

@@ -1,0 +1,65 @@
+"""The speed that is passed on: never more than was last asked for, and zero once nobody asks."""
+
+import math
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.messages import Command
+
+_BEHIND = 1.0  # m/s; a car further behind the speed sent is slowed from its own, not sped up first
+
+
+class SpeedRelay:
+    """A lower speed is honoured whatever else is wrong with its message. A higher one must be in order."""
+
+    def __init__(self) -> None:
+        self._asked: Command | None = None  # the message that set the speed
+        self._speed, self._fresh_for, self._slowing = 0.0, 0.0, False
+
+    def take(self, message: Command, fresh_for: float | None) -> None:
+        """`fresh_for` is how many seconds the message stays valid, or None if it was refused."""
+        speed = message.speed
+        if speed is None or math.isnan(speed):
+            return
+        if fresh_for is not None:
+            self._asked, self._speed, self._fresh_for, self._slowing = message, speed, fresh_for, False
+        elif self._asked is None or speed * self._speed <= 0:
+            self._asked, self._speed = message, 0.0
+        elif abs(speed) < abs(self._speed):
+            self._asked, self._speed = message, speed
+
+    def expire(self) -> None:
+        """Whatever was asked for is no longer fresh."""
+        self._fresh_for = 0.0
+
+    def wait(self, config: Config, seconds: float, measured: float | None) -> None:
+        """Time passes. `measured` is the car's speed, if that is known."""
+        self._fresh_for -= seconds
+        if self._asked is None or self._fresh_for >= -1e-9 or config.hold_speed:
+            return
+        size = abs(self._speed)
+        if not self._slowing and measured is not None and abs(measured) < size - _BEHIND:
+            size = abs(measured)
+        size = max(0.0, size - config.limits.max_deceleration * min(seconds, -self._fresh_for))
+        self._speed, self._slowing = math.copysign(size, self._speed) + 0.0, True
+
+    def command(self, config: Config, stamp: int, steering: float, rate: float, measured: float) -> Command:
+        """The command to send. `rate` is how fast the filter needs the steering to move."""
+        asked = self._asked
+        if asked is None:
+            return Command(stamp, steering, measured)
+        acceleration, jerk, most = (value if abs(value) < math.inf else 0.0 for value in asked[3:6])
+        if self._slowing:  # the last message's limits were not meant for this
+            acceleration, jerk, most = config.limits.max_deceleration, 0.0, 0.0
+        return Command(
+            stamp,
+            steering,
+            self._speed,
+            acceleration,
+            jerk,
+            rate if 0 < abs(most) < rate - 1e-9 else most,
+            asked.frame,
+        )
+
+    @property
+    def note(self) -> str:
+        return "the nominal command has stopped, so the speed is brought to zero" if self._slowing else ""

@@ -1,0 +1,110 @@
+"""Someone else steers, and then our output is connected."""
+
+import dataclasses
+import math
+import random
+
+import numpy as np
+import pytest
+from support import Bicycle
+
+from dtcbf_ros import Controller, Lane, Status, load_config
+from dtcbf_ros.lateral.inputs import following
+
+DEFAULT = load_config()
+
+
+def hand_over(speed, offset, seconds, demand=0.0, sensor=False, told="nothing", nominal=None):
+    """A person holds `offset` for `seconds`. Returns the results until then, and the motion after."""
+    controller, plant, draw = Controller(DEFAULT), Bicycle(DEFAULT, speed, offset), random.Random(0)
+    bend, before, after, applied = demand / speed**2, [], [], None
+    for tick in range(-300 * bool(demand), round(100 * seconds) + 300):
+        manual, curvature = tick < 100 * seconds, bend * min(1, (tick + 300) / 150)
+        drift = speed * math.sin(plant.heading) + plant.nu
+        wanted = 1.0 * (offset - plant.offset) - 1.6 * drift
+        own = math.atan(
+            (2.7 + 0.00044 * speed**2) * (curvature / (1 - curvature * offset) + wanted / speed**2)
+        )
+        if tick >= 0:
+            state = dataclasses.replace(
+                plant.sense(),
+                yaw_rate=draw.gauss(plant.yaw_rate, 0.002),
+                steering=draw.gauss(plant.angle, 0.002) if sensor else None,
+            )
+            lane = Lane(
+                "", draw.gauss(plant.offset, 0.02), draw.gauss(plant.heading, 0.002), bend, [(90.0, bend)]
+            )
+            said = {
+                "engaged": {"engaged": not manual},
+                "both": {"engaged": not manual, "applied": applied},
+                "applied": {"applied": applied},
+            }
+            result = controller.step(state, [lane], nominal, **said.get(told, {}))
+            before += [result] * manual
+        applied = own if manual else result.steering
+        plant.advance(applied, curvature)
+        if tick >= 100 * seconds - 50:
+            after.append((plant.offset, plant.acceleration, not manual and result.safe))
+    return before, np.array(after).T
+
+
+def assert_gentle(offsets, accelerations):
+    jerk = np.abs(accelerations[50:] - accelerations[:-50]).max() / 0.5
+    assert np.abs(offsets).max() < 0.9 and np.abs(accelerations).max() <= 2.943 and jerk <= 5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_hand_over_that_nobody_announces_is_gentle(seed):
+    draw = random.Random(seed)
+    seconds, speed = (
+        (1.0, 60.0)[seed] if seed < 2 else draw.uniform(1, 5),
+        draw.choice([5.0, 15.0, 22.0, 30.0]),
+    )
+    _, (offsets, accelerations, safe) = hand_over(
+        speed,
+        draw.uniform(-0.7, 0.7),
+        seconds,
+        draw.choice([0, 0, 1.0]),
+        seed % 2,
+        nominal=draw.choice([None, 0.0]),
+    )
+    assert_gentle(offsets, accelerations)
+    assert safe[-1]
+
+
+@pytest.mark.parametrize("sensor, cause", [(False, following.NOT_TURNING), (True, following.NOT_STEERING)])
+def test_a_car_that_does_not_follow_is_reported_and_the_command_stays_near_its_angle(sensor, cause):
+    results, _ = hand_over(15.0, 0.3, 8.0, sensor=sensor)
+    assert {(result.status, result.safe, result.reason) for result in results[250:]} == {
+        (Status.NOT_FOLLOWING, False, cause)
+    }
+    assert max(abs(result.steering) for result in results) < 0.02
+    assert np.abs(np.diff([result.steering for result in results])).max() <= 0.004 + 1e-12
+
+
+@pytest.mark.parametrize("told", ["engaged", "applied", "both"])
+def test_a_hand_over_that_is_announced_starts_from_the_real_angle(told):
+    results, (offsets, accelerations, safe) = hand_over(30.0, 0.6, 3.0, demand=1.5, told=told)
+    assert all(result.safe and not result.certified for result in results) and safe[50:].all()
+    assert abs(results[-1].steering - 0.0052) < 0.005 and abs(offsets[-1]) < 0.2
+    assert_gentle(offsets, accelerations)
+
+
+def test_shadow_mode_says_when_the_filter_would_have_stepped_in():
+    controller, plant, changed = Controller(DEFAULT), Bicycle(DEFAULT, 20.0, heading=0.015), []
+    while plant.offset < 0.95:
+        result = controller.step(
+            plant.sense(), [Lane("", plant.offset, plant.heading)], 0.0, applied=0.0, engaged=False
+        )
+        changed.append((plant.offset, result.status, result.steering))
+        plant.advance(0.0)
+    assert {status for offset, status, _ in changed if offset < 0.3} == {Status.PASSED}
+    assert (
+        all(steering < 0 for offset, _, steering in changed if offset > 0.65)
+        and changed[-1][1] is Status.RECOVERING
+    )
+
+
+def test_a_bad_applied_command_is_named():
+    result = Controller(DEFAULT).step(Bicycle(DEFAULT, 9.0).sense(), [Lane()], applied=math.nan)
+    assert result.status is Status.INVALID_INPUT and "applied" in result.reason
