@@ -97,16 +97,15 @@ class Formula:
 
         def combine(node: Formula, parts: list[float]) -> float:
             if isinstance(node, Barrier):
-                mu, nu = node.coefficients(first, len(second))
-                return read(float(np.dot(mu, second)) + nu)
+                return read(value_at(node, first, second))
             if isinstance(node, Atom):
                 raise ModelError(f"{node.name} has no functions to evaluate")
-            return _VALUES[node.operator](parts)
+            return VALUES[node.operator](parts)
 
         return self.fold(combine)
 
 
-_VALUES: dict[str, Callable[[list[float]], float]] = {
+VALUES: dict[str, Callable[[list[float]], float]] = {
     "&": min,
     "|": max,
     "~": lambda parts: -parts[0],
@@ -153,6 +152,19 @@ class Barrier(Atom):
         return row, float(checked(f"nu of barrier {self.name}", nu, ()))
 
 
+class Piece(Formula):
+    """A part of `piecewise`. Its last operand is required `when` that holds, and the others say so."""
+
+    def __init__(self, operator: str, guards: list[Formula], then: Formula) -> None:
+        super().__init__("", (*guards, then))
+        self.operator, self.when = operator, guards[0] if operator == "->" else ~any_of(guards)
+
+
+def value_at(barrier: Barrier, x1: Array, x2: Array) -> float:
+    mu, nu = barrier.coefficients(x1, len(x2))
+    return float(np.dot(mu, x2)) + nu
+
+
 def all_of(formulas: Iterable[Formula]) -> Formula:
     """The conjunction of one formula or more."""
     return _join("&", list(formulas))
@@ -169,9 +181,9 @@ def piecewise(pieces: Iterable[tuple[Formula, Formula]], otherwise: Formula | No
     Where no `when` holds, `otherwise` must; without it, nothing is required there.
     """
     pieces = list(pieces)
-    parts = [Formula("->", (when, then)) for when, then in pieces]
+    parts: list[Formula] = [Piece("->", [when], then) for when, then in pieces]
     if otherwise is not None:
-        parts.append(any_of([*(when for when, _ in pieces), otherwise]))
+        parts.append(Piece("|", [when for when, _ in pieces], otherwise) if pieces else otherwise)
     return all_of(parts)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.cbf.input_set import Admissible, interval
+from dtcbf_ros.cbf.scaling import Rounded
 from dtcbf_ros.cbf.solvers import Highs, Osqp
 
 # Rows of unit length are tightened by this, far more than a solver's tolerance, so that an answer
@@ -13,7 +14,6 @@ from dtcbf_ros.cbf.solvers import Highs, Osqp
 _TIGHTENING = 2e-9
 _ROUNDING = 1e-13
 _HUGE = 1e19  # the solvers take larger numbers for infinity
-_OPTIMALITY = 1e-7
 
 
 class Answer(NamedTuple):
@@ -22,6 +22,7 @@ class Answer(NamedTuple):
     input: Array | None
     solver: str = ""
     empty: bool = False
+    optimal: bool = True  # False for an input that is only known to keep the rows
 
 
 class BranchSolver:
@@ -32,6 +33,7 @@ class BranchSolver:
         self._hessian, self._box, self._backend = hessian / self._scale, admissible, backend
         self._osqp: dict[int, Osqp] = {}  # by number of rows, a power of two
         self._highs = Highs(self._hessian, admissible.lower, admissible.upper)
+        self._rounded = Rounded(self._hessian, admissible)
 
     def solve(self, linear: Array, matrix: Array, bound: Array) -> Answer:
         box, linear = self._box, linear / self._scale
@@ -52,12 +54,24 @@ class BranchSolver:
             answer = self._by_osqp(linear, matrix, bound, tight)
             if answer.input is not None or answer.empty:
                 return answer
-        for rows in (tight, bound):
-            self._highs.constrain(matrix, rows)
-            point = self._feasible(self._highs.solve(linear), matrix, bound)
-            if point is not None:
-                return Answer(point, "highs")
-        return Answer(None, empty=self._highs.infeasible)
+        return self._by_highs(linear, matrix, bound, tight)
+
+    def _by_highs(self, linear: Array, matrix: Array, bound: Array, tight: Array) -> Answer:
+        """HiGHS's tolerances are absolute, so where numbers are small it may call anything optimal."""
+        feasible = []
+        for rows, rounded in ((tight, False), (bound, True), (bound, False)):
+            if not rounded:
+                self._highs.constrain(matrix, rows)
+            found = self._rounded.solve(linear, matrix, rows) if rounded else self._highs.solve(linear)
+            if (point := self._feasible(found, matrix, bound)) is not None:
+                if self._rounded.is_optimal(point, linear, matrix, rows):
+                    return Answer(point, "highs")
+                feasible.append(point)
+        if not feasible:
+            return Answer(None, empty=self._highs.infeasible)
+        return Answer(
+            min(feasible, key=lambda u: u @ (self._hessian @ u / 2 + linear)), "highs", optimal=False
+        )
 
     def _closed_form(self, linear: Array, matrix: Array, bound: Array, tight: Array) -> Answer:
         weight, slope = self._hessian.item(), linear.item()
@@ -87,14 +101,8 @@ class BranchSolver:
             return Answer(None, empty=bool(box.extremes(weights @ matrix)[1] < weights @ bound))
 
         point = self._feasible(point, matrix, bound)
-        if point is None:
-            return Answer(None)
-        # Optimal if only binding rows push, and the rest of the gradient points out of the box.
-        gradient = (
-            self._hessian @ point + linear - (weights * (matrix @ point - tight < _OPTIMALITY)) @ matrix
-        )
-        stalled = np.abs(np.clip(point - gradient, box.lower, box.upper) - point).max()
-        return Answer(point, "osqp") if stalled <= _OPTIMALITY * (1 + np.abs(linear).max()) else Answer(None)
+        optimal = point is not None and self._rounded.is_optimal(point, linear, matrix, tight)
+        return Answer(point, "osqp") if optimal else Answer(None)
 
     def _feasible(self, point: Array | None, matrix: Array, bound: Array) -> Array | None:
         if point is None or not np.isfinite(point).all():

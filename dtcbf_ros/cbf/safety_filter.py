@@ -5,13 +5,13 @@ import math
 from collections.abc import Callable
 from enum import Enum
 from numbers import Real
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dtcbf_ros.cbf.circuit import Circuit
+from dtcbf_ros.cbf.condition import Condition
 from dtcbf_ros.cbf.errors import ModelError, NoRegionError, NotFiniteError, checked, numbers
+from dtcbf_ros.cbf.fallback import nearest_to_safe
 from dtcbf_ros.cbf.formula import Array, Barrier, Formula
 from dtcbf_ros.cbf.input_set import Admissible, InputSet
 from dtcbf_ros.cbf.lp_format import to_lp
@@ -20,7 +20,7 @@ from dtcbf_ros.cbf.search import Found, search
 from dtcbf_ros.cbf.solvers import BACKENDS
 from dtcbf_ros.cbf.system import System
 
-_BISECTIONS = 12
+_FAR = 1e9  # by how much a row fails that may not be used
 
 
 class FilterStatus(str, Enum):
@@ -54,7 +54,8 @@ class SafetyFilter:
 
     With h the formula's value, the condition is h' >= 0, or with `gamma` h' >= (1 - gamma) h, or
     with the class-K function `alpha` h' >= h - alpha(h). A negated barrier must be at most
-    -`strict_margin`. One step solves at most `max_solves` QPs.
+    -`strict_margin`. One step solves at most `max_solves` QPs. With `no_jumps`, only an alternative
+    that holds now may be the one that holds next.
 
     >>> line = System(f1=None, f2=lambda x: x, g=lambda x: [[1.0]], n1=0)
     >>> below_one = Barrier(mu=lambda x1: [-1.0], nu=lambda x1: 1.0)
@@ -77,12 +78,17 @@ class SafetyFilter:
         strict_margin: float = 1e-7,
         backend: str = "osqp",
         max_solves: int = 500,
+        no_jumps: bool = False,
     ) -> None:
         if not isinstance(spec, Formula):
             raise ModelError(f"spec must be a formula of barriers, not {spec!r}")
-        self.system, self.spec, self._circuit = system, spec, Circuit(spec)
+        self.system, self.spec, self._no_jumps = system, spec, no_jumps
+        self._condition = Condition(spec, alpha if gamma is None else lambda value: gamma * value)
         for test, problem in (
-            (all(isinstance(atom, Barrier) for atom in self._circuit.atoms), "spec must be made of Barriers"),
+            (
+                all(isinstance(atom, Barrier) for atom in self._condition.circuit.atoms),
+                "spec must be made of Barriers",
+            ),
             (gamma is None or alpha is None, "give gamma or alpha, not both"),
             (
                 gamma is None or (isinstance(gamma, Real) and 0 <= gamma <= 1),
@@ -102,7 +108,6 @@ class SafetyFilter:
         ):
             if not test:
                 raise ModelError(problem)
-        self._alpha = alpha if gamma is None else lambda value: gamma * value
         self._strict_margin, self._backend, self._max_solves = strict_margin, backend, max_solves
         self._given = (lower, upper, polytope, hessian, linear)
         self._inputs: int | None = None  # learnt from the first step, where nothing above tells it
@@ -119,7 +124,7 @@ class SafetyFilter:
         If no input is safe, the result is the admissible one that comes nearest to it.
         """
         try:
-            safe, floor = self._input_set(state)
+            safe, inner = self._input_set(state)
             target, linear = self._cost(nominal)
         except (NotFiniteError, NoRegionError) as error:
             return FilterResult(self._resting(nominal), False, FilterStatus.INVALID, reason=str(error))
@@ -136,7 +141,7 @@ class SafetyFilter:
         point = found.input
         if not self._linear.any() and np.abs(point - target).max() < 1e-7 and target in safe:
             point = target
-        inside = floor >= 0 or safe.margin(point) + floor >= 0
+        inside = inner is None or inner.margin(point) >= 0
         status = FilterStatus.OPTIMAL if found.complete else FilterStatus.SUBOPTIMAL
         cost = float((point - target) @ self._hessian @ (point - target) / 2 + self._linear @ point)
         return FilterResult(
@@ -184,32 +189,28 @@ class SafetyFilter:
         target = 0 * self._linear if nominal is None else checked("nominal", nominal, self._linear.shape)
         return target, self._linear - self._hessian @ target
 
-    def _input_set(self, state: ArrayLike) -> tuple[InputSet, float]:
-        """Return the set, and the least value that it lets the formula take next."""
+    def _input_set(self, state: ArrayLike) -> tuple[InputSet, InputSet | None]:
+        """Return the inputs that meet the condition; and those that lead into the set, if they are fewer."""
         x1, x2, gain = self.system.successor(state, self._inputs)
         if self._inputs is None:
             self._prepare(gain.shape[1])
-        floor = self._floor(state)
-        barriers = cast(list[Barrier], self._circuit.atoms)
-        mu, nu = map(np.array, zip(*[barrier.coefficients(x1, len(x2)) for barrier in barriers]))
+        condition, now = self._condition, self.system.split(state)
+        floors = condition.floors(*now)
+        mu, nu = map(np.array, zip(*[barrier.coefficients(x1, len(x2)) for barrier in condition.barriers]))
         with np.errstate(over="ignore", invalid="ignore"):
             slopes, values = np.repeat(mu @ gain, 2, axis=0), mu @ x2 + nu
         if not (np.abs(slopes) < 1e100).all() or not np.isfinite(values).all():
             raise NotFiniteError("a barrier overflows at the next state")
         slopes[1::2] *= -1
-        offsets = np.column_stack(
-            [values - floor, -values - (max(floor, self._strict_margin) if floor >= 0 else floor)]
-        )
-        return InputSet(self._circuit, slopes, offsets.ravel(), self._admissible), floor
+        barred = condition.out_of_reach(*now) if self._no_jumps else np.zeros(len(slopes), bool)
+        slopes[barred] = 0.0
 
-    def _floor(self, state: ArrayLike) -> float:
-        if self._alpha is None:
-            return 0.0
-        value = self.spec.value(*self.system.split(state))
-        step = float(checked("alpha", self._alpha(abs(value)), ()))
-        if step < 0:
-            raise ModelError(f"alpha must be of class K, but alpha({abs(value):g}) is {step:g}")
-        return math.copysign(max(0.0, abs(value) - step), value)
+        def above(floors: Array) -> InputSet:
+            strict = np.where(floors >= 0, np.maximum(floors, self._strict_margin), floors)
+            offsets = np.column_stack([values - floors, -values - strict]).ravel()
+            return InputSet(condition.circuit, slopes, np.where(barred, -_FAR, offsets), self._admissible)
+
+        return above(floors), above(0 * floors) if floors.min() < 0 else None
 
     def _resting(self, nominal: ArrayLike | None) -> Array:
         """The admissible input nearest to zero, even before g has shown how many inputs there are."""
@@ -228,17 +229,15 @@ class SafetyFilter:
 
     def _nearest_to_safe(self, safe: InputSet, linear: Array, found: Found) -> tuple[Array, int]:
         """Spend the work that is left on finding how little the condition must give."""
-        point, solves = self._any_admissible(-np.linalg.pinv(self._hessian) @ linear), found.solves
-        too_little, enough = 0.0, -safe.margin(point)
-        for _ in range(_BISECTIONS):
-            slack = (too_little + enough) / 2
-            eased = dataclasses.replace(safe, offsets=safe.offsets + slack)
-            attempt = search(eased, self._solver, self._hessian, linear, self._max_solves - solves)
-            solves += attempt.solves
-            if attempt.input is None:
-                too_little = slack
-            else:
-                point, enough = attempt.input, slack
+        solves = found.solves
+
+        def attempt(eased: InputSet) -> Array | None:
+            nonlocal solves
+            best = search(eased, self._solver, self._hessian, linear, self._max_solves - solves)
+            solves += best.solves
+            return best.input
+
+        point = nearest_to_safe(safe, self._any_admissible(-np.linalg.pinv(self._hessian) @ linear), attempt)
         return point, solves
 
 

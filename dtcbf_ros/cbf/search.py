@@ -16,7 +16,7 @@ class Found(NamedTuple):
     input: Array | None
     solver: str
     complete: bool
-    failed: bool  # no solver answered for some branch
+    failed: bool  # no solver found the optimum of some branch
     solves: int
 
 
@@ -60,11 +60,12 @@ def search(safe: InputSet, solver: BranchSolver, hessian: Array, linear: Array, 
         if node.bound >= best_cost:
             continue
         rows = sorted(node.rows)
-        point, name, empty = solver.solve(linear, safe.slopes[rows], -safe.offsets[rows])
+        point, name, empty, optimal = solver.solve(linear, safe.slopes[rows], -safe.offsets[rows])
         solves += 1
         if point is None:
             failed = failed or not empty
             continue
+        failed = failed or not optimal
         cost = float(point @ hessian @ point / 2 + linear @ point)
         if cost >= best_cost:
             continue

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import threading
 from typing import Any
 
 import highspy
@@ -15,6 +16,8 @@ BACKENDS = ("osqp", "highs", "exact")
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _INFEASIBLE = int(osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE)
 _INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
+# While it runs, OSQP keeps the Ctrl-C handler in one global, so two solves at once would lose it.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class _Terse:
@@ -65,7 +68,8 @@ class Osqp:
             self._inner.update_data_vec(linear, None, None)
             if changes:
                 self._solver.update(**changes)
-            result = self._solver.solve(raise_error=False)
+            with _ONE_AT_A_TIME:
+                result = self._solver.solve(raise_error=False)
         except Exception:  # whatever went wrong in there, the fallback is what answers it
             return None, None
         status = result.info.status_val

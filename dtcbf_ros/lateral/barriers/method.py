@@ -60,5 +60,8 @@ class Method(Protocol):
     def commit(self, steering: float, lane: str) -> None:
         """One period passes with this command."""
 
+    def unlearn(self) -> None:
+        """Go back to the configured car."""
+
     def restart(self, steering: float | None) -> None:
         """Forget the motion; with `steering`, forget the commands too and take the tyres to be there."""

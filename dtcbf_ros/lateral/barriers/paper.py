@@ -105,6 +105,9 @@ class PaperMethod:
     def prepare(self) -> None:
         """There is nothing to build."""
 
+    def unlearn(self) -> None:
+        """This method learns nothing."""
+
     def restart(self, steering: float | None) -> None:
         self._age = math.inf
         self._measured = self._motion = (0.0, 0.0, 0.0, 0.0, 0.0)

@@ -60,13 +60,16 @@ class PredictiveMethod:
     def configure(self, config: Config) -> None:
         """Take new parameters and keep the estimates."""
         if config.vehicle != self._config.vehicle:
-            self._estimator.learner.forget()
+            self.unlearn()
         self._estimator.configure(config)
         self._config, self._blend, self._blended = config, Blend(tables_for(config)), (math.nan, -1)
         self._admission, self._assumptions.settled = Admission(config, self._blend), 0
 
     def prepare(self) -> None:
         self._blend.tables.prepare()
+
+    def unlearn(self) -> None:
+        self._estimator.learner.forget()
 
     def restart(self, steering: float | None) -> None:
         self._estimator.restart(None if steering is None else math.tan(steering))

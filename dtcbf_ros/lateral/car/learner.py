@@ -47,8 +47,8 @@ class Learner:
         self.forget()
 
     def forget(self) -> None:
-        """Go back to the configured stiffness."""
-        self._state[FRONT_GAIN:] = 0.0
+        """Go back to the configured stiffness, and to no bias."""
+        self._state[STATES:] = 0.0
         self._covariance[FRONT_GAIN:] = self._covariance[:, FRONT_GAIN:] = 0.0
         self._covariance[FRONT_GAIN:, FRONT_GAIN:] = np.diag(np.square(_FIRST_GAINS))
 

@@ -9,8 +9,10 @@ from dtcbf_ros.lateral.car.model import delay_ticks
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE
 from dtcbf_ros.lateral.types import VehicleState
 
-_SMOOTHING, _RECENT = 0.1, 1.0  # s: against noise, and over which the car's own activity counts
+_TIMES = (0.1, 0.3, 1.0)  # s: against noise, for the car's answer to a move, and for its own activity
+_LEAST_ANSWER = 0.15  # share of a move that a car which is connected makes
 _PATIENCE = (0.1, 0.3)  # a mismatch must last this many s, and this share of the delay
+_ONCE_FOUND = 0.4  # share of the allowance and the patience, until a car that was found out answers again
 _REMEMBERED = 2.0  # s for which it is reported
 _CRAWL = 0.4  # wheelbases a second, below which the yaw rate tells nothing of the steering
 _TIMES_BOUNDS = (4.5, 2.0, 3.0)  # the mismatch allowed, in bounds.steering, side_acceleration and yaw_rate
@@ -34,12 +36,19 @@ class _Comparison:
     """An expected angle against a real one."""
 
     def __init__(self, config: Config, angle: float) -> None:
-        self._fast, self._slow = (-math.expm1(-config.period / time) for time in (_SMOOTHING, _RECENT))
+        self._fast, self._middle, self._slow = (-math.expm1(-config.period / time) for time in _TIMES)
         self._patience = (_PATIENCE[0] + _PATIENCE[1] * config.actuator.delay) * config.rate
         self.real = self._usual = self._first = angle
         self.gap = self._activity = self._lasted = 0.0
+        self._lately = angle, angle  # the expected and the real angle, averaged
+        self._together = self._alone = 0.0  # sums for the slope of the real angle's moves on the expected
 
-    def differ(self, expected: float, real: float, allowed: float, gain_error: float) -> bool:
+    @property
+    def answers(self) -> bool:
+        """Whether the real angle has lately moved with the expected one, however far."""
+        return self._together > _LEAST_ANSWER * self._alone
+
+    def differ(self, expected: float, real: float, allowed: float, gain_error: float, found: bool) -> bool:
         """They may differ by `allowed`, by a share of their way from the start, and while they move."""
         self.gap += self._fast * (expected - real - self.gap)
         self.real = real = self.real + self._fast * (real - self.real)
@@ -47,10 +56,15 @@ class _Comparison:
         self._activity -= self._slow * self._activity
         if (moved := abs(real - self._usual)) > self._activity:
             self._activity = moved
+        asked, done = real + self.gap - self._lately[0], real - self._lately[1]
+        self._lately = self._lately[0] + self._middle * asked, self._lately[1] + self._middle * done
+        self._together += self._middle * (asked * done - self._together)
+        self._alone += self._middle * (asked * asked - self._alone)
         way = min(abs(real - self._first), abs(real + self.gap - self._first))
         self.ratio = abs(self.gap) / (allowed + gain_error * way + _MISTIMED * self._activity)
-        self._lasted = self._lasted + 1 if self.ratio > 1 else 0.0
-        return self._lasted > self._patience
+        share = _ONCE_FOUND if found and not self.answers else 1.0
+        self._lasted = self._lasted + 1 if self.ratio > share else 0.0
+        return self._lasted > share * self._patience
 
 
 class Following:
@@ -92,16 +106,22 @@ class Following:
             self._set_speed(speed)
         if speed < _CRAWL * config.vehicle.wheelbase:  # where tyres may also be too heavy to turn
             return None
-        if state.steering is not None and self._by_angle.differ(tyre, state.steering, self._for_angle, _GAIN_ERROR / 2):
+        if state.steering is not None and self._by_angle.differ(
+            tyre, state.steering, self._for_angle, _GAIN_ERROR / 2, self.problem == NOT_STEERING
+        ):
             self._left, self.problem = _REMEMBERED, NOT_STEERING
             return self._by_angle.real
         compared = self._by_turn
-        if not compared.differ(turn, math.atan(state.yaw_rate * self._per_turn / speed), self._for_turn, self._gain_error):
+        if not compared.differ(
+            turn,
+            math.atan(state.yaw_rate * self._per_turn / speed),
+            self._for_turn,
+            self._gain_error,
+            self.problem == NOT_TURNING,
+        ):
             return None
         # To start again from a turn that is too strong would only make it stronger.
-        answers = state.steering is not None or compared.real * (
-            compared.real - compared.gap
-        ) > 0 < compared.real * (compared.real + compared.gap)
+        answers = state.steering is not None or compared.answers
         self._left, self.problem = _REMEMBERED, WRONG_GAIN if answers else NOT_TURNING
         return None if answers else compared.real
 
@@ -116,7 +136,9 @@ class Following:
             times * max(getattr(config.bounds, name), getattr(type(config.bounds), name))
             for times, name in zip(_TIMES_BOUNDS, ("steering", "side_acceleration", "yaw_rate"))
         )
-        self._gain_error = _GAIN_ERROR + max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
+        self._gain_error = (
+            _GAIN_ERROR + max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
+        )
         self._for_angle = max(steering, 2 * config.noise.steering)
         self._for_turn = (
             steering + side * max(abs(gradient), _LEAST_UNDERSTEER) + gyro * self._per_turn / speed
