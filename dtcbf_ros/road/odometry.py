@@ -10,6 +10,7 @@ _CORRECTION = 0.2  # m in a stretch. A localiser's jump of 0.3 m is more in one,
 _SHARE = (0.25, 0.08)  # of the distance, forwards and sideways
 _TURN, _TURN_SHARE = 0.008, 0.35  # rad in a stretch, and share of the turn
 _LEAP = 3.0  # m/s between two messages, by which a twist that was right is wrong at once
+_FLIP = (0.03, 10.0, 50.0)  # rad/s, and times the mean change over so many messages, that no car flips by
 _IN_A_ROW = 2  # stretches
 _REMEMBERED = 2.0  # s
 _PLACEHOLDER = 1.0  # m or rad; many drivers send a constant up to this, which means nothing
@@ -27,6 +28,7 @@ class OdometryCheck:
         self._counts, self._found, self._until = [0, 0], "", 0
         self._placeholder: tuple[float, ...] | None = None
         self._by_pose: tuple[float, float] | None = None
+        self._unrest = _FLIP[0]  # rad/s, the mean change of the yaw rate between messages
 
     def check(self, odometry: Odometry) -> tuple[Odometry, str]:
         """Return the odometry, with the pose's motion in place of a wrong twist; and the problem."""
@@ -45,6 +47,7 @@ class OdometryCheck:
                 self._report(
                     odometry, _why_not_going(abs(speed) + 1e-9, abs(odometry.speed), speed * odometry.speed)
                 )
+            self._watch_the_gyro(last, odometry)
             seconds = (odometry.stamp - first.stamp) / SECOND
             distance = max(math.hypot(*self._by_twist[:2]), math.hypot(*self._moved[:2]))
             if seconds >= _LONGEST or (seconds >= _SHORTEST and distance >= _DISTANCE):
@@ -84,6 +87,13 @@ class OdometryCheck:
             speed - math.expm1(-seconds / 0.3) * (moved[0] / seconds - speed),
             yaw_rate - math.expm1(-seconds / 0.1) * (turn / seconds - yaw_rate),
         )
+
+    def _watch_the_gyro(self, last: Odometry, now: Odometry) -> None:
+        """A yaw rate that turns into its own negative between two messages need not wait for a stretch."""
+        leap = abs(now.yaw_rate - last.yaw_rate)
+        if leap > _FLIP[0] + _FLIP[1] * self._unrest and abs(now.yaw_rate + last.yaw_rate) < leap / 4:
+            self._report(now, _why_not_turning(last.yaw_rate, now.yaw_rate))
+        self._unrest += (leap - self._unrest) / _FLIP[2]
 
     def _judge(self, odometry: Odometry, seconds: float) -> None:
         (forwards, sideways, turn), (said, said_sideways, said_turn) = self._moved, self._by_twist

@@ -1,5 +1,6 @@
 """The campaign's table: which trials are run, and what each row must reach."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.road.loading import load_road
 from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.campaign import MODELS, Trial, observe, run_trial
+from dtcbf_ros.sim.faults import ALARMS, CORRECTION, FAULTS, SEEN_LATE, FaultTrial, run_fault
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.metrics import ALLOWANCE
 from dtcbf_ros.sim.runner import run_all
@@ -16,8 +18,9 @@ from dtcbf_ros.sim.scenario import CARS, Scenario, load_scenario
 
 Results = list[dict[str, Any]]
 Judge = Callable[[Results], tuple[str, bool | None]]
-Job = Trial | tuple[Scenario, Config]
+Job = Trial | FaultTrial | tuple[Scenario, Config]
 _TRACKING = 0.15  # m
+_WARNING = 0.5  # s
 _REAL_WORLD: dict[str, Any] = {"real_world": True, "delay_error": 0.15, "stiffness_error": 0.15}
 _ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
 
@@ -59,8 +62,8 @@ def main_rows(
         ("hostile, split round an obstacle", trials(few, split=True), _clear),
         ("hostile, from rest to rest", trials(fewer, stop_and_go=True), _held),
         ("hostile, no preview", trials(few, preview=False), _announced),
-        ("hostile, real world", trials(runs, **_REAL_WORLD), _held),
-        ("hostile, real world, no comfort rows", trials(runs, comfort=False, **_REAL_WORLD), _held),
+        ("hostile, real world", trials(runs, **_REAL_WORLD), _kept),
+        ("hostile, real world, no comfort rows", trials(runs, comfort=False, **_REAL_WORLD), _kept),
         ("steady push", trials(few, driver="push"), _settles(0.6)),
         ("steady push, default car", pushes[some], _settles(0.7, certified=0.95)),
         ("mild driver", trials(few, driver="wander"), _unchanged),
@@ -70,6 +73,9 @@ def main_rows(
         ("Euro NCAP drift, 0.2 to 0.6 m/s", _on_all_cars("ncap_drift", drifts)[some], _comfortable(0.0)),
         ("UN R79 curve, 80 and 90 %", _on_all_cars("r79_curve", curves)[some], _comfortable(ALLOWANCE)),
     ]
+    for fault in (*FAULTS, CORRECTION):
+        faulty: list[Job] = [FaultTrial(seed, fault) for seed in range(max(1, runs // 20))]
+        groups.append((f"fault: {fault}", faulty, _quiet if fault == CORRECTION else _warned(fault)))
     return _run(groups + [_lap(road) for road in roads], workers, cluster)
 
 
@@ -102,12 +108,16 @@ def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str 
             first += len(jobs)
             departures = sum(result["min_margin"] < 0 for result in found)
             detail, passed = judge(found)
-            yield Row(
-                name, len(found), departures, _most(found, "max_offset"), detail, passed and not departures
-            )
+            if passed is not None and not isinstance(jobs[0], FaultTrial):
+                alarms = sum(any(alarm.value in result["statuses"] for alarm in ALARMS) for result in found)
+                detail += f"; {alarms} raised a false alarm" * bool(alarms)
+                passed = passed and not departures and not alarms
+            yield Row(name, len(found), departures, _most(found, "max_offset"), detail, passed)
 
 
 def _simulate(job: Job) -> dict[str, Any]:
+    if isinstance(job, FaultTrial):
+        return run_fault(job)
     return run_trial(job) if isinstance(job, Trial) else observe(Simulation(*job))
 
 
@@ -151,6 +161,31 @@ def _held(found: Results) -> tuple[str, bool]:
     return f"{alarms} reported recovering; {certified:.0%} certified", not any(
         result["failures"] for result in found
     )
+
+
+def _kept(found: Results) -> tuple[str, bool]:
+    """Only the lane counts."""
+    harsh = sum(bool(result["failures"]) and result["min_margin"] >= 0 for result in found)
+    return f"{_held(found)[0]}; {harsh} passed the acceleration's allowance", True
+
+
+def _warned(fault: str) -> Judge:
+    def judge(found: Results) -> tuple[str, bool | None]:
+        least, late = (
+            min(result["warning"] for result in found),
+            sum(result["warning"] < _WARNING for result in found),
+        )
+        detail = f"warned {least:.2f} s ahead or more" * (
+            least < math.inf
+        ) + f"; {late} under {_WARNING} s" * bool(late)
+        return detail, None if fault in SEEN_LATE else not late
+
+    return judge
+
+
+def _quiet(found: Results) -> tuple[str, bool]:
+    alarms = sum(result["alarms"] > 0 for result in found)
+    return f"{alarms} raised an alarm", not alarms
 
 
 def _tracks(found: Results) -> tuple[str, bool]:

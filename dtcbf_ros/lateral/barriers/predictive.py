@@ -28,7 +28,9 @@ from dtcbf_ros.lateral.types import VehicleState
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
 PLANNED, _SPARE = 0.87, 0.12
-_AT_STAKE = 1.2  # share that errors may call for, to keep a lane whose own curve is within the limit
+# To keep a lane whose own curve is within the limit, errors may call for this share of it, once the backup
+# would come beyond the second share of the lane. With more room, the extra only rocks a car that oversteers.
+_AT_STAKE, _NEAR = 1.3, 0.5
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -101,7 +103,9 @@ class PredictiveMethod:
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
         surprises = estimator.surprises
         surprised = any(map(gt, map(abs, surprises), self._surprises))
-        self.problem = self._agreement.problem(config, surprises, self._surprises, estimator.shifted)
+        self.problem = self._agreement.problem(
+            config, surprises, self._surprises, estimator.shifted, estimator.omitted
+        )
         of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
@@ -146,7 +150,8 @@ class PredictiveMethod:
             admitted = admission.by_proof(road, fixed, changes, self._estimator.age, settled)
             admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
         if admitted is None:
-            share = _AT_STAKE if road.followable and _inside(lane) >= 0 else 1.0
+            at_stake = road.followable and rows.furthest(plan) > _NEAR * lane.limit and _inside(lane) >= 0
+            share = _AT_STAKE if at_stake else 1.0
             changes = yield_to(*changes, *self._comfort.grip(motion, share))
             utmost = share * self._config.limits.max_acceleration
             admitted = admission.by_effort(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)

@@ -8,6 +8,7 @@ import numpy as np
 from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
@@ -143,6 +144,12 @@ class Estimator:
     @property
     def surprises(self) -> list[float]:
         return self._work[_SURPRISES].tolist()
+
+    @property
+    def omitted(self) -> float:
+        """What the linear model left out of the last tick, in units of the default bounds on the sensors."""
+        curve, turn, drift = self._work[_CURVE : _DRIFT + 1].tolist()
+        return abs(turn - curve) * self.speed / Bounds.yaw_rate + abs(drift) / self.speed / Bounds.heading
 
     def drift(self, turn: float) -> float:
         """What the linear model leaves out of the velocity across a lane that is turned so from `lane`."""

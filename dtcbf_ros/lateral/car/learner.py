@@ -32,7 +32,7 @@ _MISTIMED = (
     0.28,
 )  # white: a moving tyre is off by its rate times this many s, and this share of the delay
 _UNEVEN = 0.3  # 1/rad; at large angles the front bias also wanders by this times the angle squared
-_QUIET = 0.04  # m/s^2; an axle's force below this tells nothing of its stiffness
+_QUIET = 0.15  # m/s^2; an axle's force below this tells more of friction and play than of its stiffness
 
 
 class Learner:

@@ -24,20 +24,26 @@ class Agreement:
     """Judges by the fixed observer's surprises. One correction of a localiser is too brief to count."""
 
     def __init__(self) -> None:
-        self._lasted = self._left = self._jumps = 0.0
+        self._lasted = self._left = self._jumps = self._omitted = 0.0
         self._problem = ""
 
-    def problem(self, config: Config, surprises: list[float], most: list[float], shifted: bool) -> str:
-        """Call once per tick. `shifted` says that the lane has just jumped."""
+    def problem(
+        self, config: Config, surprises: list[float], most: list[float], shifted: bool, omitted: float
+    ) -> str:
+        """Call once per tick. `shifted` says that the lane has just jumped.
+
+        `omitted` is what that observer's linear model leaves out, in units of the sensors' bounds.
+        """
         period, found = config.period, ""
         self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
+        self._omitted = max(omitted, self._omitted * (1 - period / _REMEMBERED))
         self.ratio = (
-            abs(surprises[0]) / most[0] / _TIMES_BOUNDS[0],
-            abs(surprises[1]) / most[1] / _TIMES_BOUNDS[1],
+            abs(surprises[0]) / most[0] / (_TIMES_BOUNDS[0] + self._omitted),
+            abs(surprises[1]) / most[1] / (_TIMES_BOUNDS[1] + self._omitted),
         )
-        if abs(surprises[1]) > _TIMES_BOUNDS[1] * most[1]:
+        if abs(surprises[1]) > (_TIMES_BOUNDS[1] + self._omitted) * most[1]:
             found = WRONG_HEADING
-        elif abs(surprises[0]) > _TIMES_BOUNDS[0] * most[0]:
+        elif abs(surprises[0]) > (_TIMES_BOUNDS[0] + self._omitted) * most[0]:
             found = WRONG_OFFSET
         self._lasted = self._lasted + period if found else 0.0
         self._left -= period

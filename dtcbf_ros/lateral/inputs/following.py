@@ -16,6 +16,7 @@ _ONCE_FOUND = 0.4  # share of the allowance and the patience, until a car that w
 _REMEMBERED = 2.0  # s for which it is reported
 _CRAWL = 0.4  # wheelbases a second, below which the yaw rate tells nothing of the steering
 _TIMES_BOUNDS = (4.5, 2.0, 3.0)  # the mismatch allowed, in bounds.steering, side_acceleration and yaw_rate
+_TIMES_NOISE = 3.5  # and a measured angle also in noise.steering, which may be too slow to average out
 _GAIN_ERROR, _MISTIMED = 0.15, 0.5  # and in shares of how far the angle has come, and has lately moved
 _LEAST_UNDERSTEER = 0.002  # rad s^2/m; a wrong stiffness can give any car this much
 
@@ -106,24 +107,23 @@ class Following:
             self._set_speed(speed)
         if speed < _CRAWL * config.vehicle.wheelbase:  # where tyres may also be too heavy to turn
             return None
+        found = self.problem in (NOT_TURNING, NOT_STEERING)
         if state.steering is not None and self._by_angle.differ(
-            tyre, state.steering, self._for_angle, _GAIN_ERROR / 2, self.problem == NOT_STEERING
+            tyre, state.steering, self._for_angle, _GAIN_ERROR / 2, found
         ):
             self._left, self.problem = _REMEMBERED, NOT_STEERING
             return self._by_angle.real
         compared = self._by_turn
         if not compared.differ(
-            turn,
-            math.atan(state.yaw_rate * self._per_turn / speed),
-            self._for_turn,
-            self._gain_error,
-            self.problem == NOT_TURNING,
+            turn, math.atan(state.yaw_rate * self._per_turn / speed), self._for_turn, self._gain_error, found
         ):
             return None
         # To start again from a turn that is too strong would only make it stronger.
-        answers = state.steering is not None or compared.answers
-        self._left, self.problem = _REMEMBERED, WRONG_GAIN if answers else NOT_TURNING
-        return None if answers else compared.real
+        if compared.answers if state.steering is None else self._by_angle.gap / compared.gap < 0.5:
+            self._left, self.problem = _REMEMBERED, WRONG_GAIN
+            return None
+        self._left, self.problem = _REMEMBERED, NOT_TURNING if state.steering is None else NOT_STEERING
+        return compared.real
 
     def _set_speed(self, speed: float) -> None:
         config, vehicle, self._speed = self._config, self._config.vehicle, speed
@@ -139,7 +139,7 @@ class Following:
         self._gain_error = (
             _GAIN_ERROR + max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
         )
-        self._for_angle = max(steering, 2 * config.noise.steering)
+        self._for_angle = steering + _TIMES_NOISE * config.noise.steering
         self._for_turn = (
             steering + side * max(abs(gradient), _LEAST_UNDERSTEER) + gyro * self._per_turn / speed
         )
