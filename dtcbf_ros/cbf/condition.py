@@ -51,9 +51,17 @@ class Condition:
         )
 
     def out_of_reach(self, x1: Array, x2: Array) -> Array:
-        """Which rows are false now. Outside the set, which are further from true than the formula is."""
+        """Which rows are false now, but for the nearest alternatives of an OR that is false itself."""
         rows = np.outer([value_at(barrier, x1, x2) for barrier in self.barriers], [1.0, -1.0]).ravel()
-        return rows < min(0.0, self.circuit.values(rows.tolist())[-1])
+        gates, values, barred = self.circuit.gates, self.circuit.values(rows.tolist()), rows < 0
+        used = {len(gates) - 1}
+        for index in range(len(gates) - 1, -1, -1):
+            is_and, inputs, row = gates[index]
+            if index in used and not inputs:
+                barred[row] = False
+            elif index in used:
+                used.update(part for part in inputs if is_and or values[part] >= min(0.0, values[index]))
+        return barred
 
     @staticmethod
     def _lowered(alpha: Callable[[float], float], value: float) -> float:

@@ -9,6 +9,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.cbf.input_set import InputSet
 
 _BISECTIONS = 12
+_FEEBLE = 1e-3  # share of its violation by which the input must be able to move a row, for it to count
 _HAIR = 1e-12  # share by which a row is eased further, against rounding
 
 Attempt = Callable[[InputSet], Array | None]  # the best input of a set, if one is found
@@ -16,9 +17,8 @@ Attempt = Callable[[InputSet], Array | None]  # the best input of a set, if one 
 
 def nearest_to_safe(safe: InputSet, start: Array, attempt: Attempt) -> Array:
     """First make the worst violation least, and then each other one as far as no further row suffers."""
-    least, most = safe.admissible.extremes(safe.slopes)
-    movable = least < most
-    offsets = _without_the_hopeless(safe, movable, most)
+    movable, least, most = _reach(safe)
+    offsets = _without_the_hopeless(safe, movable, least, most)
 
     def values(point: Array) -> Array:
         return safe.slopes @ point + offsets
@@ -48,24 +48,39 @@ def nearest_to_safe(safe: InputSet, start: Array, attempt: Attempt) -> Array:
     return point
 
 
+def is_hopeless(safe: InputSet) -> bool:
+    """Whether the rows that no input moves are enough to make the formula false."""
+    movable, _, most = _reach(safe)
+    return _ceilings(safe, movable, most)[-1] < 0
+
+
+def _reach(safe: InputSet) -> tuple[Array, Array, Array]:
+    least, most = safe.admissible.extremes(safe.slopes)
+    with np.errstate(invalid="ignore"):
+        return most - least > _FEEBLE * np.maximum(-most - safe.offsets, 0.0), least, most
+
+
+def _ceilings(safe: InputSet, movable: Array, most: Array) -> list[float]:
+    return safe.circuit.values(np.where(movable, np.inf, most + safe.offsets).tolist())
+
+
 def _truth(rows: Array) -> Array:
     return np.where(rows >= 0, np.inf, -np.inf)
 
 
-def _without_the_hopeless(safe: InputSet, movable: Array, most: Array) -> Array:
+def _without_the_hopeless(safe: InputSet, movable: Array, least: Array, most: Array) -> Array:
     """The offsets, with those rows made true which no input moves and the formula cannot do without.
 
     A false guard stays false, so of alternatives that are all hopeless only the nearest is opened.
     """
     gates, offsets = safe.circuit.gates, safe.offsets.copy()
-    ceilings = safe.circuit.values(np.where(movable, np.inf, most + offsets).tolist())
-    needed = {len(gates) - 1}
+    ceilings, needed = _ceilings(safe, movable, most), {len(gates) - 1}
     for index in range(len(gates) - 1, -1, -1):
         is_and, inputs, row = gates[index]
         if index not in needed or ceilings[index] >= 0:
             continue
         if not inputs:
-            offsets[row] = 1.0 - most[row]
+            offsets[row] = 1.0 - least[row]
         needed.update(part for part in inputs if is_and or ceilings[part] == ceilings[index])
     return offsets
 

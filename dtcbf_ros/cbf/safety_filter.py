@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dtcbf_ros.cbf.condition import Condition
 from dtcbf_ros.cbf.errors import ModelError, NoRegionError, NotFiniteError, checked, numbers
-from dtcbf_ros.cbf.fallback import nearest_to_safe
+from dtcbf_ros.cbf.fallback import is_hopeless, nearest_to_safe
 from dtcbf_ros.cbf.formula import Array, Barrier, Formula
 from dtcbf_ros.cbf.input_set import Admissible, InputSet
 from dtcbf_ros.cbf.lp_format import to_lp
@@ -124,7 +124,7 @@ class SafetyFilter:
         If no input is safe, the result is the admissible one that comes nearest to it.
         """
         try:
-            safe, inner = self._input_set(state)
+            safe, inner = self._input_set(state, self._no_jumps)
             target, linear = self._cost(nominal)
         except (NotFiniteError, NoRegionError) as error:
             return FilterResult(self._resting(nominal), False, FilterStatus.INVALID, reason=str(error))
@@ -133,6 +133,8 @@ class SafetyFilter:
         if found.input is None:
             status = FilterStatus.SOLVER_FAILED if found.failed else FilterStatus.WORK_LIMIT
             status = FilterStatus.INFEASIBLE if found.complete else status
+            if self._no_jumps and is_hopeless(safe):  # the border will be crossed, so see to the far side
+                safe = self._input_set(state, no_jumps=False)[0]
             point, solves = self._nearest_to_safe(safe, linear, found)
             return FilterResult(
                 point, False, status, solves=solves, reason=f"no safe input was found: {status.value}"
@@ -150,7 +152,7 @@ class SafetyFilter:
 
     def safe_inputs(self, state: ArrayLike) -> InputSet:
         """The inputs that meet the condition at this state."""
-        return self._input_set(state)[0]
+        return self._input_set(state, self._no_jumps)[0]
 
     def to_lp(self, state: ArrayLike, nominal: ArrayLike | None = None) -> str:
         """The text of an LP-format file with this step's mixed-integer program."""
@@ -189,7 +191,7 @@ class SafetyFilter:
         target = 0 * self._linear if nominal is None else checked("nominal", nominal, self._linear.shape)
         return target, self._linear - self._hessian @ target
 
-    def _input_set(self, state: ArrayLike) -> tuple[InputSet, InputSet | None]:
+    def _input_set(self, state: ArrayLike, no_jumps: bool) -> tuple[InputSet, InputSet | None]:
         """Return the inputs that meet the condition; and those that lead into the set, if they are fewer."""
         x1, x2, gain = self.system.successor(state, self._inputs)
         if self._inputs is None:
@@ -202,7 +204,7 @@ class SafetyFilter:
         if not (np.abs(slopes) < 1e100).all() or not np.isfinite(values).all():
             raise NotFiniteError("a barrier overflows at the next state")
         slopes[1::2] *= -1
-        barred = condition.out_of_reach(*now) if self._no_jumps else np.zeros(len(slopes), bool)
+        barred = condition.out_of_reach(*now) if no_jumps else np.zeros(len(slopes), bool)
         slopes[barred] = 0.0
 
         def above(floors: Array) -> InputSet:

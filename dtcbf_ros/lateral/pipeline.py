@@ -14,7 +14,7 @@ from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
 from dtcbf_ros.lateral.decide.status import judge
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
-from dtcbf_ros.lateral.inputs.following import WRONG_GAIN, Following
+from dtcbf_ros.lateral.inputs.following import Following
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 
 _UNCHANGED = 1e-7  # rad
@@ -148,7 +148,7 @@ class Pipeline:
             self._following = Following(self.config, sent)
         elif self._astray is None and self.config.method != "paper":
             self._astray = following.check(state)
-        if following.problem not in ("", WRONG_GAIN):  # or the mismatch would pass for soft tyres
+        if following.problem and following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()
         if self._astray is None:
             return self._within_angle(sent), slew

@@ -28,7 +28,7 @@ class OdometryCheck:
         self._counts, self._found, self._until = [0, 0], "", 0
         self._placeholder: tuple[float, ...] | None = None
         self._by_pose: tuple[float, float] | None = None
-        self._unrest = _FLIP[0]  # rad/s, the mean change of the yaw rate between messages
+        self._turning, self._unrest = 0.0, _FLIP[0]  # rad/s: the yaw rate of late, and its usual change
 
     def check(self, odometry: Odometry) -> tuple[Odometry, str]:
         """Return the odometry, with the pose's motion in place of a wrong twist; and the problem."""
@@ -91,8 +91,10 @@ class OdometryCheck:
     def _watch_the_gyro(self, last: Odometry, now: Odometry) -> None:
         """A yaw rate that turns into its own negative between two messages need not wait for a stretch."""
         leap = abs(now.yaw_rate - last.yaw_rate)
-        if leap > _FLIP[0] + _FLIP[1] * self._unrest and abs(now.yaw_rate + last.yaw_rate) < leap / 4:
+        unlike = max(abs(now.yaw_rate + last.yaw_rate), abs(last.yaw_rate - self._turning))
+        if leap > _FLIP[0] + _FLIP[1] * self._unrest and unlike < leap / 4:
             self._report(now, _why_not_turning(last.yaw_rate, now.yaw_rate))
+        self._turning += (last.yaw_rate - self._turning) / 4
         self._unrest += (leap - self._unrest) / _FLIP[2]
 
     def _judge(self, odometry: Odometry, seconds: float) -> None:
@@ -118,6 +120,8 @@ class OdometryCheck:
 
     def _uncertain(self, odometry: Odometry) -> str:
         bounds, (xx, xy, yy, yaw) = self._config.bounds, odometry.covariance
+        if not any(odometry.covariance):  # not filled in
+            return ""
         self._placeholder = odometry.covariance if self._placeholder in (None, odometry.covariance) else ()
         cosine, sine = math.cos(odometry.yaw), math.sin(odometry.yaw)
         sideways = sine * sine * xx - 2 * sine * cosine * xy + cosine * cosine * yy

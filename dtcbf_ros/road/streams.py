@@ -10,6 +10,7 @@ from dtcbf_ros.road.centerline import Place
 _REPLANS = 3
 _HIDDEN = 0.25  # share of limits.max_offset that replanning may hide; a doubtful replan counts for a third
 _THROUGH = 0.1
+_STILL = 1e-5  # m by which a path may move and still be the same
 _LATENCY = 1.0  # s of driving within which a path's start counts as the car's own position
 _REMEMBERED = 3.0  # s
 _STREAM = 5  # messages, from which obstacles count as a stream and not as a list sent once
@@ -36,7 +37,7 @@ class Replanning:
             abs(new.offset) < abs(old.offset) or drawn * self._hidden < 0
         ):  # a wobble takes back what it gave
             self._hidden += drawn
-        if abs(self._hidden) >= most * (1 - 1e-9):
+        if abs(self._hidden) >= most * (1 - 1e-9) and drawn * self._hidden > _STILL * most:
             self._hidden, self._until = math.copysign(most, self._hidden), stamp + _REMEMBERED * SECOND
 
     def problem(self, stamp: int) -> str:

@@ -21,7 +21,7 @@ from dtcbf_ros.lateral.barriers.readout import Motion, Readout
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
-from dtcbf_ros.lateral.inputs.agreement import Agreement
+from dtcbf_ros.lateral.inputs.agreement import FROZEN, Agreement
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
@@ -106,6 +106,8 @@ class PredictiveMethod:
         self.problem = self._agreement.problem(
             config, surprises, self._surprises, estimator.shifted, estimator.omitted
         )
+        if estimator.freeze.found:
+            self.problem = FROZEN
         of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)

@@ -21,6 +21,7 @@ from dtcbf_ros.lateral.car.model import (
     model_at,
     steady_turn,
 )
+from dtcbf_ros.lateral.inputs.agreement import Freeze
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
@@ -49,6 +50,7 @@ class Estimator:
     """
 
     lane: Corridor
+    freeze: Freeze
     _lanes: Samples  # of offset, heading and curvature
     _gyro: Samples
     _curvature: float  # at `_tick`
@@ -209,7 +211,7 @@ class Estimator:
         self._curvature = lane.curvatures[0]
         self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
-        self._kept_age, self._needed_at = 0, self.commands.now
+        self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
         self._running, self._left = True, 0
 
     def _track(self, state: VehicleState, lanes: list[Corridor], followed: str) -> None:
@@ -233,7 +235,10 @@ class Estimator:
             old, lane = lane, next((other for other in lanes if other.id == followed), lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
-        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0]))
+        if self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0])):
+            course = math.sin(lane.heading) + self._work.item(FIXED.start + SIDEWAYS) / state.speed
+            motion = state.speed, course, turn / elapsed
+            self.freeze.add(self._config, elapsed, lane.offset, lane.heading, motion)
 
     def _shift(self, offset: float, heading: float) -> None:
         self._lanes.shift((offset, heading, 0.0))

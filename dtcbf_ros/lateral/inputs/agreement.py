@@ -1,11 +1,17 @@
 """Whether the lane state moves as the car does."""
 
+import math
+
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Bounds
 
 _TIMES_BOUNDS = (2.0, 3.0)  # surprises in offset and heading, over the most that bounded errors can give
 _PATIENCE = 0.2  # s that they must last
 _REMEMBERED = 1.0  # s for which they are reported
 _MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
+
+Motion = tuple[float, float, float]  # speed; the course from the lane's, and the rate at which it turns
 
 WRONG_OFFSET = (
     "the offset does not change as the heading says it must: it is frozen, its sign or the heading's is "
@@ -15,6 +21,7 @@ WRONG_HEADING = (
     "the heading error does not change as the yaw rate and the curvature say it must: "
     "one of them is frozen, missing, or has a wrong sign or unit"
 )
+FROZEN = "the offset is frozen: it stays exactly the same, while the car moves across its lane"
 JUMPING = (
     "the lane state keeps jumping: its source is unsteady, or draws the lane anew from the car's own position"
 )
@@ -37,10 +44,6 @@ class Agreement:
         period, found = config.period, ""
         self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
         self._omitted = max(omitted, self._omitted * (1 - period / _REMEMBERED))
-        self.ratio = (
-            abs(surprises[0]) / most[0] / (_TIMES_BOUNDS[0] + self._omitted),
-            abs(surprises[1]) / most[1] / (_TIMES_BOUNDS[1] + self._omitted),
-        )
         if abs(surprises[1]) > (_TIMES_BOUNDS[1] + self._omitted) * most[1]:
             found = WRONG_HEADING
         elif abs(surprises[0]) > (_TIMES_BOUNDS[0] + self._omitted) * most[0]:
@@ -50,3 +53,27 @@ class Agreement:
         if self._lasted > _PATIENCE or self._jumps > _MOST_JUMPS:
             self._left, self._problem = _REMEMBERED, found or JUMPING
         return self._problem if self._left > 0 else ""
+
+
+class Freeze:
+    """Adds up how far the car has moved sideways while its measured offset has stayed exactly the same.
+
+    An observer takes such a slow drift for a bias, and is never surprised.
+    """
+
+    def __init__(self) -> None:
+        self._offset, self.found = math.nan, False
+
+    def add(self, config: Config, seconds: float, offset: float, heading: float, motion: Motion) -> None:
+        """A new measurement, `seconds` after the last."""
+        if offset != self._offset:
+            self._offset, self._heading, self._first, self.found = offset, heading, motion, False
+            self._turned = self._moved = 0.0
+            return
+        # As much of the first motion as errors can explain is taken for such errors.
+        (speed, course, turn), bounds = motion, config.bounds
+        if heading == self._heading:
+            self._turned += seconds * (turn - clamp(self._first[2], -bounds.yaw_rate, bounds.yaw_rate))
+        course += self._turned - clamp(self._first[1], -bounds.heading, bounds.heading)
+        self._moved += seconds * speed * course
+        self.found = self.found or abs(self._moved) > _TIMES_BOUNDS[0] * max(bounds.offset, Bounds.offset)

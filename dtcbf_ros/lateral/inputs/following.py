@@ -4,20 +4,21 @@ import math
 from collections import deque
 
 from dtcbf_ros.config import Config
+from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.lateral.car.bicycle import coefficients, understeer
 from dtcbf_ros.lateral.car.model import delay_ticks
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE
 from dtcbf_ros.lateral.types import VehicleState
 
-_TIMES = (0.1, 0.3, 1.0)  # s: against noise, for the car's answer to a move, and for its own activity
-_LEAST_ANSWER = 0.15  # share of a move that a car which is connected makes
+_SMOOTHING, _ANSWER, _RECENT = 0.1, 0.3, 1.0  # s: against noise, for an answer to a move, and for activity
+_LEAST_MOVE, _LEAST_ANSWER = 0.15, 0.15  # share of the allowance that is a move, and of that an answer
 _PATIENCE = (0.1, 0.3)  # a mismatch must last this many s, and this share of the delay
 _ONCE_FOUND = 0.4  # share of the allowance and the patience, until a car that was found out answers again
 _REMEMBERED = 2.0  # s for which it is reported
 _CRAWL = 0.4  # wheelbases a second, below which the yaw rate tells nothing of the steering
 _TIMES_BOUNDS = (4.5, 2.0, 3.0)  # the mismatch allowed, in bounds.steering, side_acceleration and yaw_rate
 _TIMES_NOISE = 3.5  # and a measured angle also in noise.steering, which may be too slow to average out
-_GAIN_ERROR, _MISTIMED = 0.15, 0.5  # and in shares of how far the angle has come, and has lately moved
+_GAIN_ERROR, _MISTIMED = 0.2, 0.5  # and in shares of the real angle, and of how far it has lately moved
 _LEAST_UNDERSTEER = 0.002  # rad s^2/m; a wrong stiffness can give any car this much
 
 NOT_TURNING = (
@@ -33,39 +34,66 @@ WRONG_GAIN = (
 )
 
 
+def _share(config: Config, seconds: float) -> float:
+    return -math.expm1(-config.period / max(seconds, 1e-9))
+
+
+class _Expected:
+    """The tyre angle, and the angle that the yaw rate stands for, that the commands should have given."""
+
+    def __init__(self, config: Config, steering: float) -> None:
+        self._lag_share = _share(config, config.actuator.time_constant)
+        self._sent = deque([steering] * delay_ticks(config))
+        self._past = deque([(steering, steering)], maxlen=round(MAX_AGE * config.rate))
+
+    def push(self, command: float, turn_share: float) -> None:
+        self._sent.append(command)
+        tyre, turn = self._past[0]
+        tyre += self._lag_share * (self._sent.popleft() - tyre)
+        self._past.appendleft((tyre, turn + turn_share * (tyre - turn)))
+
+    def at(self, ticks_ago: int) -> tuple[float, float]:
+        return self._past[ticks_ago if ticks_ago < len(self._past) else -1]
+
+
+class _Answer:
+    """Whether the real angle went with the expected one, however far, when that last moved."""
+
+    def __init__(self, config: Config, angle: float) -> None:
+        self._share, self._expected, self._real = _share(config, _ANSWER), angle, angle
+        self._together = self._alone = 0.0  # sums for the slope of the one on the other
+        self.given = False
+
+    def add(self, expected: float, real: float, least: float) -> None:
+        asked, done, share = expected - self._expected, real - self._real, self._share
+        self._expected, self._real = self._expected + share * asked, self._real + share * done
+        if abs(asked) > least:
+            self._together += share * (asked * done - self._together)
+            self._alone += share * (asked * asked - self._alone)
+            self.given = self._together > _LEAST_ANSWER * self._alone
+
+
 class _Comparison:
     """An expected angle against a real one."""
 
     def __init__(self, config: Config, angle: float) -> None:
-        self._fast, self._middle, self._slow = (-math.expm1(-config.period / time) for time in _TIMES)
+        self._fast, self._slow = _share(config, _SMOOTHING), _share(config, _RECENT)
         self._patience = (_PATIENCE[0] + _PATIENCE[1] * config.actuator.delay) * config.rate
         self.real = self._usual = self._first = angle
         self.gap = self._activity = self._lasted = 0.0
-        self._lately = angle, angle  # the expected and the real angle, averaged
-        self._together = self._alone = 0.0  # sums for the slope of the real angle's moves on the expected
 
-    @property
-    def answers(self) -> bool:
-        """Whether the real angle has lately moved with the expected one, however far."""
-        return self._together > _LEAST_ANSWER * self._alone
-
-    def differ(self, expected: float, real: float, allowed: float, gain_error: float, found: bool) -> bool:
-        """They may differ by `allowed`, by a share of their way from the start, and while they move."""
+    def differ(self, expected: float, real: float, allowed: float, unsure: float, strict: float) -> bool:
+        """Beside `allowed`, they may differ by the share `unsure` of their way from the start."""
         self.gap += self._fast * (expected - real - self.gap)
         self.real = real = self.real + self._fast * (real - self.real)
         self._usual += self._slow * (real - self._usual)
         self._activity -= self._slow * self._activity
         if (moved := abs(real - self._usual)) > self._activity:
             self._activity = moved
-        asked, done = real + self.gap - self._lately[0], real - self._lately[1]
-        self._lately = self._lately[0] + self._middle * asked, self._lately[1] + self._middle * done
-        self._together += self._middle * (asked * done - self._together)
-        self._alone += self._middle * (asked * asked - self._alone)
         way = min(abs(real - self._first), abs(real + self.gap - self._first))
-        self.ratio = abs(self.gap) / (allowed + gain_error * way + _MISTIMED * self._activity)
-        share = _ONCE_FOUND if found and not self.answers else 1.0
-        self._lasted = self._lasted + 1 if self.ratio > share else 0.0
-        return self._lasted > share * self._patience
+        allowed += _GAIN_ERROR * abs(real) + unsure * way + _MISTIMED * self._activity
+        self._lasted = self._lasted + 1 if abs(self.gap) > strict * allowed else 0.0
+        return self._lasted > strict * self._patience
 
 
 class Following:
@@ -76,54 +104,57 @@ class Following:
 
     def __init__(self, config: Config, steering: float) -> None:
         self._config, self._speed = config, math.nan
-        self._lag_share = -math.expm1(-config.period / max(config.actuator.time_constant, 1e-9))
         self._turn_share, self._left, self.problem = 1.0, 0.0, ""
-        self.realign(steering)
+        self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
+        self._expected = self._as_sent
+        self._by_angle, self._by_turn = _Comparison(config, steering), _Comparison(config, steering)
+
+    @property
+    def unheard(self) -> bool:
+        """Whether the problem is a car that does not listen."""
+        return self.problem not in ("", WRONG_GAIN)
 
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
         config = self._config
-        self._sent = deque([steering] * delay_ticks(config))
-        self._expected = deque([(steering, steering)], maxlen=round(MAX_AGE * config.rate))
-        self._by_angle = _Comparison(config, steering)
-        self._by_turn = _Comparison(config, steering)
+        self._expected = _Expected(config, steering)
+        self._by_angle, self._by_turn = _Comparison(config, steering), _Comparison(config, steering)
 
     def push(self, command: float) -> None:
         """One period passes with this command."""
-        self._sent.append(command)
-        tyre, turn = self._expected[0]
-        tyre += self._lag_share * (self._sent.popleft() - tyre)
-        self._expected.appendleft((tyre, turn + self._turn_share * (tyre - turn)))
+        self._as_sent.push(command, self._turn_share)
+        if self._expected is not self._as_sent:
+            self._expected.push(command, self._turn_share)
 
     def check(self, state: VehicleState) -> float | None:
         """Set `problem`. Where the command has come away from the tyres, return their real angle."""
-        config, speed = self._config, state.speed
+        config, speed, by_angle, by_turn = self._config, state.speed, self._by_angle, self._by_turn
         self._left -= config.period
         if self._left <= 0:
             self.problem = ""
-        ticks_ago = round(state.age * config.rate)
-        tyre, turn = self._expected[ticks_ago if ticks_ago < len(self._expected) else -1]
         if not abs(speed - self._speed) <= 0.02 * abs(speed):
             self._set_speed(speed)
         if speed < _CRAWL * config.vehicle.wheelbase:  # where tyres may also be too heavy to turn
             return None
-        found = self.problem in (NOT_TURNING, NOT_STEERING)
-        if state.steering is not None and self._by_angle.differ(
-            tyre, state.steering, self._for_angle, _GAIN_ERROR / 2, found
-        ):
-            self._left, self.problem = _REMEMBERED, NOT_STEERING
-            return self._by_angle.real
-        compared = self._by_turn
-        if not compared.differ(
-            turn, math.atan(state.yaw_rate * self._per_turn / speed), self._for_turn, self._gain_error, found
-        ):
+        ticks_ago, implied = (
+            round(state.age * config.rate),
+            math.atan(state.yaw_rate * self._per_turn / speed),
+        )
+        self._answer.add(self._as_sent.at(ticks_ago)[1], implied, _LEAST_MOVE * self._for_turn)
+        (tyre, turn), measured = self._expected.at(ticks_ago), state.steering is not None
+        strict = _ONCE_FOUND if self.problem and self.unheard and not self._answer.given else 1.0
+        if state.steering is not None and by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
+            real = by_angle.real
+        elif by_turn.differ(turn, implied, self._for_turn, self._unsure, strict):
+            real = by_turn.real
+        else:
             return None
-        # To start again from a turn that is too strong would only make it stronger.
-        if compared.answers if state.steering is None else self._by_angle.gap / compared.gap < 0.5:
+        # To start again from a car that does answer would multiply its wrong gain, over and over.
+        if self._answer.given or (measured and abs(by_angle.gap) < abs(by_turn.gap) / 2):
             self._left, self.problem = _REMEMBERED, WRONG_GAIN
             return None
-        self._left, self.problem = _REMEMBERED, NOT_TURNING if state.steering is None else NOT_STEERING
-        return compared.real
+        self._left, self.problem = _REMEMBERED, NOT_STEERING if measured else NOT_TURNING
+        return real
 
     def _set_speed(self, speed: float) -> None:
         config, vehicle, self._speed = self._config, self._config.vehicle, speed
@@ -131,14 +162,12 @@ class Following:
         self._per_turn = max(vehicle.wheelbase + gradient * speed * speed, vehicle.wheelbase / 2)
         # The yaw rate lags the tyres by about its own time constant, and by less in a car that understeers.
         lag = -vehicle.wheelbase / (coefficients(vehicle, speed)[3] * self._per_turn)
-        self._turn_share = -math.expm1(-config.period / lag)
+        self._turn_share = _share(config, lag)
         steering, side, gyro = (
-            times * max(getattr(config.bounds, name), getattr(type(config.bounds), name))
+            times * max(getattr(config.bounds, name), getattr(Bounds, name))
             for times, name in zip(_TIMES_BOUNDS, ("steering", "side_acceleration", "yaw_rate"))
         )
-        self._gain_error = (
-            _GAIN_ERROR + max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
-        )
+        self._unsure = max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
         self._for_angle = steering + _TIMES_NOISE * config.noise.steering
         self._for_turn = (
             steering + side * max(abs(gradient), _LEAST_UNDERSTEER) + gyro * self._per_turn / speed

@@ -23,7 +23,7 @@ class SpeedRelay:
         if fresh_for is not None:
             self._asked, self._speed, self._fresh_for, self._slowing = message, speed, fresh_for, False
         elif self._asked is None or speed * self._speed <= 0:
-            self._asked, self._speed = message, 0.0
+            self._asked, self._speed, self._slowing = message, 0.0, False
         elif abs(speed) < abs(self._speed):
             self._asked, self._speed = message, speed
 
@@ -34,7 +34,7 @@ class SpeedRelay:
     def wait(self, config: Config, seconds: float, measured: float | None) -> None:
         """Time passes. `measured` is the car's speed, if that is known."""
         self._fresh_for -= seconds
-        if self._asked is None or self._fresh_for >= -1e-9 or config.hold_speed:
+        if self._asked is None or not self._asked.speed or self._fresh_for >= -1e-9 or config.hold_speed:
             return
         size = abs(self._speed)
         if not self._slowing and measured is not None and abs(measured) < size - _BEHIND:
@@ -49,7 +49,11 @@ class SpeedRelay:
             return Command(stamp, steering, measured)
         acceleration, jerk, most = (value if abs(value) < math.inf else 0.0 for value in asked[3:6])
         if self._slowing:  # the last message's limits were not meant for this
-            acceleration, jerk, most = config.limits.max_deceleration, 0.0, 0.0
+            acceleration, jerk, most = (
+                acceleration and max(abs(acceleration), config.limits.max_deceleration),
+                0.0,
+                0.0,
+            )
         return Command(
             stamp,
             steering,
