@@ -70,7 +70,7 @@ def test_without_a_preview_a_car_that_crosses_its_lane_can_still_take_a_curve(se
     assert run_trial(Trial(seed, preview=False))["max_offset"] < 0.85
 
 
-@pytest.mark.parametrize("nominal, aim", [(None, 0.0), (0.6, 0.75)])
+@pytest.mark.parametrize("nominal, aim", [(None, 0.0), (0.6, 0.72)])
 def test_an_age_that_jitters_about_half_a_tick_lets_no_noise_through(nominal, aim):
     draw, controller, plant = random.Random(1), Controller(DEFAULT), Bicycle(DEFAULT, 25.0, offset=aim)
     seen = deque(maxlen=3)

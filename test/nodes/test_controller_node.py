@@ -13,12 +13,13 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
+from std_msgs.msg import Bool
 from support import ROOT
 
 from dtcbf_ros import Config, messages
 from dtcbf_ros.messages import SECOND, LaneGeometry
-from dtcbf_ros.msg import ControllerParameters, LaneState
-from dtcbf_ros.nodes.plumbing import NEWEST, RELIABLE, Outbox
+from dtcbf_ros.msg import Certificate, ControllerParameters, InputProblem, LaneState
+from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, RELIABLE, Outbox
 from dtcbf_ros.settings import specs
 
 
@@ -167,6 +168,48 @@ def test_the_lifecycle(bench):
         assert feeder.commands[count].steering_angle == pytest.approx(angle, abs=0.004 + 1e-12)
         transition(bench, Transition.TRANSITION_DEACTIVATE)
         bench.until(lambda: "inactive" in bench.health()[1])
+
+
+def test_no_transition_from_any_state_ends_the_node(bench):
+    process = bench.start("controller_node", use_sim_time=True, method="paper")
+    Feeder(bench).until("passed")
+    opened = {
+        "unconfigured": {"configure": "inactive"},
+        "inactive": {"cleanup": "unconfigured", "activate": "active"},
+        "active": {"deactivate": "inactive"},
+        "finalized": {},
+    }
+
+    def ask(**which):
+        done = bench.call(ChangeState, "controller_node/change_state", transition=Transition(**which)).success
+        return done, bench.call(GetState, "controller_node/get_state").current_state.label
+
+    state = "active"
+    for onward in ("deactivate", "cleanup", "configure", "activate", "shutdown", None):
+        for label in {"configure", "cleanup", "activate", "deactivate", "nonsense"} - set(opened[state]):
+            assert ask(label=label) == (False, state)
+        assert ask(id=200) == (False, state)
+        if onward:
+            assert ask(label=onward) == (True, state := opened[state].get(onward, "finalized"))
+    assert ask(label="shutdown") == (False, "finalized") and process.poll() is None
+
+
+def test_engaged_and_an_input_problem_come_by_their_topics(bench):
+    certificates = bench.listen(Certificate, "certificate")
+    feeder = started(bench)
+    engaged, problem = (
+        Outbox(bench.node, Bool, "engaged"),
+        Outbox(bench.node, InputProblem, "input_problem", LATCHED),
+    )
+    bench.until(lambda: engaged.listeners and problem.listeners)
+    bench.until(lambda: certificates and certificates[-1].certified, feeder.tick)
+    engaged.send({"data": False})
+    bench.until(lambda: "not engaged" in certificates[-1].caveat, feeder.tick)
+    problem.send({"problem": "the camera is dirty"})
+    feeder.until("suspect_input")
+    bench.until(lambda: "dirty" in bench.health()[1], feeder.tick)
+    problem.send({"problem": ""})
+    feeder.until("passed")
 
 
 def test_parameters(bench):

@@ -1,6 +1,7 @@
 """The launch files, under the real `ros2 launch`."""
 
 import shutil
+import time
 
 import pytest
 from ros_bench import Feeder
@@ -51,7 +52,7 @@ def test_simulation(bench, use_sim_time):
 
 
 def test_safety_layer(bench):
-    (bench.folder / "road.csv").write_text("-9,0\n500,0\n")
+    (bench.folder / "road.csv").write_text("-9,0\n900,0\n")
     topics = {"odometry": "odom", "nominal": "planned", "command": "to_car"}
     process = launch(bench, "safety_layer", road="road.csv", drive_message="twist", **topics)
     out, odometry, planned = (
@@ -60,15 +61,23 @@ def test_safety_layer(bench):
         Outbox(bench.node, Twist, "planned"),
     )
 
+    start = time.monotonic()
+
     def step():
-        odometry.send(
-            {"pose": {"pose": {"position": {"y": 0.85}}}, "twist": {"twist": {"linear": {"x": 10.0}}}}
-        )
+        position = {"x": 10 * (time.monotonic() - start), "y": 0.85}
+        odometry.send({"pose": {"pose": {"position": position}}, "twist": {"twist": {"linear": {"x": 10.0}}}})
         planned.send({"linear": {"x": 7.0}, "angular": {"z": 1.0}})
 
     bench.until(lambda: out and out[-1].linear.x == 7 and out[-1].angular.z < 0, step)
     bench.interrupt(process)
     assert_clean_end(bench, process, 2)
+
+
+@pytest.mark.skipif(shutil.which("rviz2") is not None, reason="RViz is installed")
+def test_rviz_that_is_missing_starts_nothing(bench):
+    process = launch(bench, "safety_layer", rviz="true")
+    assert process.wait(120) != 0
+    assert "rviz2" in bench.log(process) and "process started" not in bench.log(process)
 
 
 def test_replay(bench):

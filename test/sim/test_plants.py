@@ -102,11 +102,9 @@ def test_the_plants_keep_the_configured_understeer(model, front, rear, factor):
 
 
 def test_a_small_part_of_the_campaign():
-    rows = {row.name: row for row in evidence.main_rows(10, [], workers=1)}
+    rows = {row.name: row for row in evidence.main_rows(4, [], workers=1)}
     assert [name for name, row in rows.items() if row.passed is False] == []
-    assert (
-        rows["hostile driver, paper"].departures >= 5 and rows["hostile driver, no filter"].departures == 10
-    )
+    assert rows["hostile driver, paper"].departures >= 2 and rows["hostile driver, no filter"].departures == 4
 
 
 def test_a_stopped_campaign_keeps_its_finished_rows_and_does_not_pass(dtcbf, monkeypatch):

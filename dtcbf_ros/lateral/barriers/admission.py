@@ -107,7 +107,7 @@ class Admission:
         return bool(rows.proved(centred, doubt, road.demands, _ANY))
 
     def by_effort(
-        self, road: Road, plan: Array, window: Interval, utmost: float, caveat: str
+        self, road: Road, plan: Array, window: Interval, utmost: float, caveat: str, by_law: bool
     ) -> Admitted | None:
         """The same rows on the learnt car, with as much of the body and the reserve as can be kept.
 
@@ -121,7 +121,8 @@ class Admission:
             # An effort that the far road would take of any car is no reason to overrule this driver.
             forced = overhang or bool(rows.working(_centred(plan), demands, 0.0, _ANY))
             asked = Demands(lane.limit, demands.acceleration, math.inf)
-            for share in _GIVEN_UP:
+            # The law makes for the centre already. Hurried for a reserve that cannot fit, it overshoots.
+            for share in (0.0, 1.0) if by_law and lane.limit < rows.narrowest else _GIVEN_UP:
                 if edges := rows.working(plan, asked, share, window):
                     return Admitted(
                         edges, _furthest(rows, plan, edges), caveat, forced or share > 0, overhang, share > 0

@@ -156,7 +156,9 @@ class PredictiveMethod:
             share = _AT_STAKE if at_stake else 1.0
             changes = yield_to(*changes, *self._comfort.grip(motion, share))
             utmost = share * self._config.limits.max_acceleration
-            admitted = admission.by_effort(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)
+            admitted = admission.by_effort(
+                road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET, self._by_law
+            )
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
