@@ -8,7 +8,8 @@ from dtcbf_ros.cbf.input_set import Admissible
 from dtcbf_ros.cbf.solvers import Highs
 
 _FLAT = 1e-13  # share of the largest eigenvalue, below which the cost counts as linear in that direction
-_OPTIMALITY = 1e-7  # share of the gradient that may be left over, and of the input that a binding row is off
+_OPTIMALITY = 1e-7  # share of the gradient that may be left over
+_BINDING = 1e-5  # share of the input by which a row may be slack, and still bind
 _TIGHTENING = 2e-9
 
 
@@ -26,7 +27,7 @@ class Rounded:
     def is_optimal(self, point: Array, linear: Array, matrix: Array, bound: Array) -> bool:
         """Whether binding rows, all pushing inwards, account for the gradient. Rows have unit length."""
         matrix, bound = np.vstack([matrix, self._sides]), np.append(bound, self._ends)
-        binding = matrix[matrix @ point - bound <= _OPTIMALITY * np.abs(point).max()] @ self._stretch
+        binding = matrix[matrix @ point - bound <= _BINDING * np.abs(point).max()] @ self._stretch
         pull, slope = self._hessian @ point @ self._stretch, linear @ self._stretch
         left = np.linalg.norm(pull + slope)
         if len(binding):

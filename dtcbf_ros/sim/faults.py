@@ -48,8 +48,8 @@ _OF_STEERING: dict[str, Callable[[float, float], float]] = {
     "stop by a zero Twist": lambda now, first: 0.0,
 }
 FAULTS = (*_OF_ODOMETRY, *_OF_STEERING, "path replanned from the car", "clock at 10 Hz", "obstacles stop")
-# These show only once the command has moved and the car has not, by when it may be near the line.
-SEEN_LATE = ("steering gain of 0.3", "steering disconnected")
+# These show only once the car should turn, by when a hostile driver may have it near the line.
+SEEN_LATE = ("yaw rate with the wrong sign", "steering gain of 0.3", "steering disconnected")
 
 
 class FaultTrial(NamedTuple):

@@ -44,14 +44,13 @@ def test_the_paper_estimates_a_lateral_velocity_that_is_not_given():
 @pytest.mark.parametrize("told", ["both ages", "the camera's age for both", "nothing"])
 @pytest.mark.parametrize("speed", [10.0, 30.0])
 def test_a_slow_late_camera_beside_a_fresh_gyro(speed, told):
-    """A latency that nobody tells of bears a steady push, but not a weave: see docs/guarantees.md."""
     controller, plant, frames, largest = Controller(DEFAULT), Bicycle(DEFAULT, speed), [], 0.0
     for tick in range(900):
         frames.append(Lane("", plant.offset, plant.heading))
         taken = max(0, tick - 10) // 5 * 5
         age = (tick - taken) / 100
         ages = {"both ages": {"lane_age": age}, "the camera's age for both": {"age": age}}.get(told, {})
-        nominal = 0.6 if tick < 400 or told == "nothing" else math.copysign(0.6, plant.heading)
+        nominal = 0.6 if tick < 400 else math.copysign(0.6, plant.heading)
         result = controller.step(VehicleState(speed, None, plant.yaw_rate, **ages), [frames[taken]], nominal)
         plant.advance(result.steering)
         largest = max(largest, abs(plant.offset))

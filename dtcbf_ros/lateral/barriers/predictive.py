@@ -106,6 +106,8 @@ class PredictiveMethod:
         self.problem = self._agreement.problem(
             config, surprises, self._surprises, estimator.shifted, estimator.omitted
         )
+        if self._agreement.strained > 0:  # a latency that nobody told of would pass for soft tyres
+            self.unlearn()
         if estimator.freeze.found:
             self.problem = FROZEN
         of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)

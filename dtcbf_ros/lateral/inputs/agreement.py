@@ -7,6 +7,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
 
 _TIMES_BOUNDS = (2.0, 3.0)  # surprises in offset and heading, over the most that bounded errors can give
+_STRAINED, _STRAINED_FOR = 2.0, 2.0  # the same in heading, from which nothing is learnt for so many s
 _PATIENCE = 0.2  # s that they must last
 _REMEMBERED = 1.0  # s for which they are reported
 _MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
@@ -33,6 +34,7 @@ class Agreement:
     def __init__(self) -> None:
         self._lasted = self._left = self._jumps = self._omitted = 0.0
         self._problem = ""
+        self.strained = 0.0  # s for which the lanes and the gyro still count as out of step
 
     def problem(
         self, config: Config, surprises: list[float], most: list[float], shifted: bool, omitted: float
@@ -48,6 +50,9 @@ class Agreement:
             found = WRONG_HEADING
         elif abs(surprises[0]) > (_TIMES_BOUNDS[0] + self._omitted) * most[0]:
             found = WRONG_OFFSET
+        if abs(surprises[1]) > (_STRAINED + self._omitted) * most[1]:
+            self.strained = _STRAINED_FOR
+        self.strained -= period
         self._lasted = self._lasted + period if found else 0.0
         self._left -= period
         if self._lasted > _PATIENCE or self._jumps > _MOST_JUMPS:
