@@ -110,7 +110,7 @@ def test_a_frozen_offset_is_reported_long_before_a_slow_drift_leaves_the_lane(he
 @pytest.mark.parametrize(
     "fault, seed, cause",
     [
-        ("steering gain of 3", 3, "gain"),
+        ("steering gain of 3", 1, "gain"),
         ("path replanned from the car", 0, "replanned"),
         ("clock at 10 Hz", 0, "/clock"),
     ],
