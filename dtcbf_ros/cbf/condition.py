@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtcbf_ros.cbf.circuit import Circuit
 from dtcbf_ros.cbf.errors import ModelError, checked
@@ -50,7 +51,7 @@ class Condition:
             ]
         )
 
-    def out_of_reach(self, x1: Array, x2: Array) -> Array:
+    def out_of_reach(self, x1: Array, x2: Array) -> NDArray[np.bool_]:
         """Which rows are false now, but for the nearest alternatives of an OR that is false itself."""
         rows = np.outer([value_at(barrier, x1, x2) for barrier in self.barriers], [1.0, -1.0]).ravel()
         gates, values, barred = self.circuit.gates, self.circuit.values(rows.tolist()), rows < 0

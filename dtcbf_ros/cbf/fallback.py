@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.cbf.input_set import InputSet
@@ -54,13 +55,13 @@ def is_hopeless(safe: InputSet) -> bool:
     return _ceilings(safe, movable, most)[-1] < 0
 
 
-def _reach(safe: InputSet) -> tuple[Array, Array, Array]:
+def _reach(safe: InputSet) -> tuple[NDArray[np.bool_], Array, Array]:
     least, most = safe.admissible.extremes(safe.slopes)
     with np.errstate(invalid="ignore"):
         return most - least > _FEEBLE * np.maximum(-most - safe.offsets, 0.0), least, most
 
 
-def _ceilings(safe: InputSet, movable: Array, most: Array) -> list[float]:
+def _ceilings(safe: InputSet, movable: NDArray[np.bool_], most: Array) -> list[float]:
     return safe.circuit.values(np.where(movable, np.inf, most + safe.offsets).tolist())
 
 
@@ -68,7 +69,7 @@ def _truth(rows: Array) -> Array:
     return np.where(rows >= 0, np.inf, -np.inf)
 
 
-def _without_the_hopeless(safe: InputSet, movable: Array, least: Array, most: Array) -> Array:
+def _without_the_hopeless(safe: InputSet, movable: NDArray[np.bool_], least: Array, most: Array) -> Array:
     """The offsets, with those rows made true which no input moves and the formula cannot do without.
 
     A false guard stays false, so of alternatives that are all hopeless only the nearest is opened.

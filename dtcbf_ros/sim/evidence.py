@@ -214,6 +214,8 @@ def _settles(least: float, certified: float = 0.0) -> Judge:
         )
         ripple = _most(found, "acceleration_ripple")
         detail = f"settles at {nearest:.3f} m or more; ripple at most {ripple:.2f} m/s^2 RMS"
+        if short := sum(result["settled_offset"] < least for result in found):
+            detail += f"; {short} under {least:.2f} m"
         passed = nearest >= least and ripple <= 0.3 and share >= certified
         return detail + f"; {share:.0%} certified" * bool(certified), passed
 

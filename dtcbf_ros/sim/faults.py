@@ -10,7 +10,7 @@ import numpy as np
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.types import Status
-from dtcbf_ros.messages import SECOND, Command, Odometry, StateMessage
+from dtcbf_ros.messages import SECOND, Command, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.fit import fit_centerline
 from dtcbf_ros.settings import updated
@@ -49,7 +49,12 @@ _OF_STEERING: dict[str, Callable[[float, float], float]] = {
 }
 FAULTS = (*_OF_ODOMETRY, *_OF_STEERING, "path replanned from the car", "clock at 10 Hz", "obstacles stop")
 # These show only once the car should turn, by when a hostile driver may have it near the line.
-SEEN_LATE = ("yaw rate with the wrong sign", "steering gain of 0.3", "steering disconnected")
+SEEN_LATE = (
+    "yaw rate with the wrong sign",
+    "steering gain of 0.3",
+    "steering gain of 3",
+    "steering disconnected",
+)
 
 
 class FaultTrial(NamedTuple):
@@ -77,7 +82,7 @@ def run_fault(trial: FaultTrial) -> dict[str, Any]:
     first: tuple[Odometry, float] | None = None
     steering, period = world.car.body.steering, round(SECOND * truth.period)
     largest, margin, warned, alarms, named = 0.0, math.inf, math.inf, 0, ""
-    inputs: tuple[Any, ...] = (None, None)
+    inputs: tuple[StateMessage | None, RoadMessage | None] = (None, None)
     while not world.finished and margin >= 0:
         now, acting = EPOCH + world.steps * period, fault if world.time >= start else ""
         state, _, nominal = world.observe(now)
@@ -98,10 +103,8 @@ def run_fault(trial: FaultTrial) -> dict[str, Any]:
                 supervisor.input_problem = str(problem)
         if acting != "clock at 10 Hz" or not world.steps % _SLOW_CLOCK:
             speed = 0.0 if acting == "stop by a zero Twist" else state.speed
-            tick, inputs = (
-                supervisor.tick(now, *inputs, Command(now, nominal.steering if nominal else 0.0, speed)),
-                (None, None),
-            )
+            tick = supervisor.tick(now, *inputs, Command(now, nominal.steering if nominal else 0.0, speed))
+            inputs = None, None
             steering = tick.command.steering if tick.command else steering
             alarms += tick.result.status in ALARMS
             if acting and not tick.result.safe:

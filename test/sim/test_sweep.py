@@ -20,7 +20,7 @@ def test_the_same_table_on_one_core_two_and_a_cluster(dtcbf, tmp_path):
 
 
 def test_the_best_safe_setting_is_saved(dtcbf, tmp_path):
-    summary = json.loads(dtcbf(*ARGUMENTS, "--jobs=1", "--min-margin=0.1", "--out", tmp_path, "--json")[1])
+    summary = json.loads(dtcbf(*ARGUMENTS, "--jobs=1", "--min-margin=0.145", "--out", tmp_path, "--json")[1])
     assert [row["safe"] for row in summary["settings"]] == [False, True, True]
     best = min(summary["settings"][1:], key=lambda row: row["jerk"])["setting"]
     assert load_config(tmp_path / "best.yaml") == load_config("default", {**best, "filter_nominal": True})

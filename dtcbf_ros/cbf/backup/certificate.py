@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtcbf_ros.cbf.backup.series import Chords, accumulate, powers, remainder
 from dtcbf_ros.cbf.backup.system import Backup, DelayedSystem
@@ -27,7 +28,7 @@ class Certificate:
     covers the steps between two rows. One more row stands for all later steps.
     """
 
-    steps: Array
+    steps: NDArray[np.intp]
     basis: Array
     shapes: Array  # its last entry goes on for ever
     nominal: Array

@@ -28,9 +28,10 @@ from dtcbf_ros.lateral.types import VehicleState
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
 PLANNED, _SPARE = 0.87, 0.12
-# To keep a lane whose own curve is within the limit, errors may call for this share of it, once the backup
-# would come beyond the second share of the lane. With more room, the extra only rocks a car that oversteers.
-_AT_STAKE, _NEAR = 1.3, 0.5
+# To keep a lane whose own curve is within the limit, errors may call for this share of it. That takes a
+# backup which comes beyond the first share of the lane: with more room, the extra only rocks a car that
+# oversteers. Short of the second, it only hastens the car to its limit, and fades as the car gets there.
+_AT_STAKE, _NEAR, _FADED_AT = 1.3, (0.5, 0.75), 1.05
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -154,8 +155,7 @@ class PredictiveMethod:
             admitted = admission.by_proof(road, fixed, changes, self._estimator.age, settled)
             admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
         if admitted is None:
-            at_stake = road.followable and rows.furthest(plan) > _NEAR * lane.limit and _inside(lane) >= 0
-            share = _AT_STAKE if at_stake else 1.0
+            share = self._effort(rows.furthest(plan), lane, motion) if road.followable else 1.0
             changes = yield_to(*changes, *self._comfort.grip(motion, share))
             utmost = share * self._config.limits.max_acceleration
             admitted = admission.by_effort(
@@ -168,6 +168,15 @@ class PredictiveMethod:
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
         return self._held(lane, motion, admitted, side)
+
+    def _effort(self, furthest: float, lane: Corridor, motion: Motion) -> float:
+        """The share of limits.max_acceleration that may be used outside the proof."""
+        if furthest <= _NEAR[0] * lane.limit or _inside(lane) < 0:
+            return 1.0
+        if furthest > _NEAR[1] * lane.limit:
+            return _AT_STAKE
+        short = _FADED_AT - abs(motion.now) / self._config.limits.max_acceleration
+        return clamp(1 + 2 * short, 1.0, _AT_STAKE)
 
     def _look_ahead(self, lane: Corridor, blind: bool) -> tuple[Road, Array, Array, Motion]:
         """Return the road, the plans of the learnt car and of the fixed observer, and the motion."""
