@@ -47,7 +47,8 @@ class LaneAdapter:
             Replanning(config),
             ObstacleStream(config),
         )
-        self._stamp, self._speed, self.suspicion = 0, 0.0, ""
+        self._first: tuple[float, float] | None = None
+        self._stamp, self._speed, self._moved, self.suspicion = 0, 0.0, False, ""
         self.line: CenterLine | None = None
         self.place: Place | None = None
         self.routes: Sequence[Route] = ()
@@ -91,7 +92,9 @@ class LaneAdapter:
             raise InputError(self._no_line)
         self._check(odometry)
         odometry, self.suspicion = self._odometry_check.check(odometry)
-        if self.suspicion == FROZEN:
+        self._moved = self._moved or (self._first is not None and self._first != odometry[2:4])
+        self._first = self._first or (odometry.x, odometry.y)
+        if self.suspicion == FROZEN and self._moved:  # so the controller has a true state to coast from
             raise InputError(FROZEN)
         self._stamp, self._speed, stopped = (
             odometry.stamp,

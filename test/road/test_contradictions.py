@@ -85,6 +85,17 @@ def suspicions(path_offset, obstacles_until=math.inf):
     return found
 
 
+def test_a_position_that_has_never_moved_is_doubted_but_still_steered_by():
+    """A simulator may hold its car at the start, at speed, until the first command comes."""
+    adapter = LaneAdapter(DEFAULT)
+    adapter.set_line(fit_centerline([(-9.0, 0.0), (99.0, 0.0)]))
+    states = [
+        adapter.update(Odometry(SECOND + i * SECOND // 50, "", 0.0, 0.3, 0.0, 20.0, 0.0, 0.0))[0]
+        for i in range(30)
+    ]
+    assert states[-1].offset == pytest.approx(0.3) and "frozen" in adapter.suspicion
+
+
 def test_a_path_that_jumps_onto_the_car_is_reported_for_a_while():
     found = suspicions(lambda time: 0.3 * (time >= 2))
     assert not any(found[:100]) and "replanned" in found[110] and not found[-1]

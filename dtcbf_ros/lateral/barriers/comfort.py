@@ -69,13 +69,16 @@ class Comfort:
         low, high = (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
         return low if low < 0 else 0.0, high if high > 0 else 0.0
 
-    def approach(self, motion: Motion, lane: Corridor) -> tuple[float, float, bool]:
-        """No faster towards either edge than the law would go to rest near it; and whether that is sharp."""
+    def approach(self, motion: Motion, lane: Corridor, haste: float) -> tuple[float, float, bool]:
+        """No faster towards either edge than the law would go to rest near it; and whether that is sharp.
+
+        `haste` is the share of the usual rate of approach.
+        """
         offset, velocity, curvature, _, now, _, _ = motion
         speed, most, gain, damping = (
             self._speed,
             self._config.limits.max_acceleration,
-            self._to_edge,
+            haste * self._to_edge,
             self._damping,
         )
         able, demand = self.able if len(lane.distances) > 1 else self._wary, speed * speed * curvature

@@ -32,6 +32,9 @@ PLANNED, _SPARE = 0.87, 0.12
 # backup which comes beyond the first share of the lane: with more room, the extra only rocks a car that
 # oversteers. Short of the second, it only hastens the car to its limit, and fades as the car gets there.
 _AT_STAKE, _NEAR, _FADED_AT = 1.3, (0.5, 0.75), 1.05
+# A car that had to be pulled back hard would be pushed into the same again, and swing for ever. So its
+# approach to an edge slows to this share, and recovers over so many s.
+_CALMED, _CALMING = 0.2, 20.0
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -79,7 +82,7 @@ class PredictiveMethod:
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._blended = (math.nan, -1)
+        self._blended, self._haste = (math.nan, -1), 1.0
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
@@ -116,6 +119,7 @@ class PredictiveMethod:
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, config.period)
+        self._haste += (1 - self._haste) * config.period / _CALMING
         self._comfort.hold_for(window.held)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
@@ -165,6 +169,8 @@ class PredictiveMethod:
             if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
         side = self._side(motion, road.coming) if in_a_split else 0.0
+        if (admitted is None or admitted.urgent) and lane.id == self._followed:
+            self._haste = _CALMED
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
         return self._held(lane, motion, admitted, side)
@@ -227,7 +233,7 @@ class PredictiveMethod:
                 law, *((right, left) if urgent else yield_to(right, left, *comfort.grip(motion)))
             )
         else:
-            to_right, to_left, strain = comfort.approach(motion, lane)
+            to_right, to_left, strain = comfort.approach(motion, lane, self._haste)
             if self._with_comfort:
                 lowest, highest = yield_to(
                     *yield_to(right, left, *comfort.grip(motion)), *comfort.smooth(motion)

@@ -237,7 +237,7 @@ class Estimator:
         self.lane = lane
         if self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0])):
             course = math.sin(lane.heading) + self._work.item(FIXED.start + SIDEWAYS) / state.speed
-            motion = state.speed, course, turn / elapsed
+            motion = state.speed, course, state.yaw_rate
             self.freeze.add(self._config, elapsed, lane.offset, lane.heading, motion)
 
     def _shift(self, offset: float, heading: float) -> None:

@@ -12,7 +12,7 @@ _PATIENCE = 0.2  # s that they must last
 _REMEMBERED = 1.0  # s for which they are reported
 _MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
 
-Motion = tuple[float, float, float]  # speed; the course from the lane's, and the rate at which it turns
+Motion = tuple[float, float, float]  # speed, the course from the lane's, and yaw rate
 
 WRONG_OFFSET = (
     "the offset does not change as the heading says it must: it is frozen, its sign or the heading's is "
@@ -76,9 +76,9 @@ class Freeze:
             self._turned = self._moved = 0.0
             return
         # As much of the first motion as errors can explain is taken for such errors.
-        (speed, course, turn), bounds = motion, config.bounds
+        (speed, course, yaw_rate), bounds = motion, config.bounds
         if heading == self._heading:
-            self._turned += seconds * (turn - clamp(self._first[2], -bounds.yaw_rate, bounds.yaw_rate))
+            self._turned += seconds * (yaw_rate - self._first[2])
         course += self._turned - clamp(self._first[1], -bounds.heading, bounds.heading)
         self._moved += seconds * speed * course
         self.found = self.found or abs(self._moved) > _TIMES_BOUNDS[0] * max(bounds.offset, Bounds.offset)
