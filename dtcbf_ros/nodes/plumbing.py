@@ -12,6 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from threadpoolctl import threadpool_limits
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.interrupts import stop_requested
@@ -26,6 +27,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 @contextmanager
 def ros(argv: list[str]) -> Iterator[list[str]]:
     """Initialise rclpy, and yield the parameter files, which `parameters` reads instead of rcl."""
+    threadpool_limits(1)  # on a busy machine, BLAS threads that wait for each other stall a node
     files, rest, words = [], [], iter(argv)
     for word in words:
         if word == "--params-file":
