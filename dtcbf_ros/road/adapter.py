@@ -47,8 +47,7 @@ class LaneAdapter:
             Replanning(config),
             ObstacleStream(config),
         )
-        self._first: tuple[float, float] | None = None
-        self._stamp, self._speed, self._moved, self.suspicion = 0, 0.0, False, ""
+        self._stamp, self._speed, self.suspicion = 0, 0.0, ""
         self.line: CenterLine | None = None
         self.place: Place | None = None
         self.routes: Sequence[Route] = ()
@@ -92,9 +91,9 @@ class LaneAdapter:
             raise InputError(self._no_line)
         self._check(odometry)
         odometry, self.suspicion = self._odometry_check.check(odometry)
-        self._moved = self._moved or (self._first is not None and self._first != odometry[2:4])
-        self._first = self._first or (odometry.x, odometry.y)
-        if self.suspicion == FROZEN and self._moved:  # so the controller has a true state to coast from
+        if (
+            self.suspicion == FROZEN and self._odometry_check.has_moved
+        ):  # so the controller has a true state to coast from
             raise InputError(FROZEN)
         self._stamp, self._speed, stopped = (
             odometry.stamp,

@@ -25,7 +25,7 @@ class OdometryCheck:
         self._config = config
         self._first: Odometry | None = None  # of this stretch
         self._last: Odometry | None = None
-        self._counts, self._found, self._until = [0, 0], "", 0
+        self._counts, self._found, self._until, self.has_moved = [0, 0], "", 0, False
         self._placeholder: tuple[float, ...] | None = None
         self._by_pose: tuple[float, float] | None = None
         self._turning, self._unrest = 0.0, _FLIP[0]  # rad/s: the yaw rate of late, and its usual change
@@ -33,6 +33,8 @@ class OdometryCheck:
     def check(self, odometry: Odometry) -> tuple[Odometry, str]:
         """Return the odometry, with the pose's motion in place of a wrong twist; and the problem."""
         first, last, self._last = self._first, self._last, odometry
+        if last is not None and not self.has_moved and (odometry.x, odometry.y) != (last.x, last.y):
+            self.has_moved, first = True, None  # a simulator may have held its car at the start
         if first is None or last is None or not 0 <= odometry.stamp - last.stamp <= _LONGEST * SECOND:
             self._counts, self._found, self._by_pose = [0, 0], "", None
             self._begin(odometry)

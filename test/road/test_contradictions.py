@@ -94,6 +94,11 @@ def test_a_position_that_has_never_moved_is_doubted_but_still_steered_by():
         for i in range(30)
     ]
     assert states[-1].offset == pytest.approx(0.3) and "frozen" in adapter.suspicion
+    for i in range(1, 30):
+        state, _ = adapter.update(
+            Odometry(SECOND + (29 + i) * SECOND // 50, "", 0.4 * i, 0.3, 0.0, 20.0, 0.0, 0.0)
+        )
+        assert state.speed == 20.0 and not adapter.suspicion
 
 
 def test_a_path_that_jumps_onto_the_car_is_reported_for_a_while():

@@ -130,6 +130,14 @@ class Admission:
                 asked = Demands(lane.limit, max(asked.acceleration, utmost), math.inf)
         return None
 
+    def barely(
+        self, road: Road, plan: Array, window: Interval, utmost: float, caveat: str
+    ) -> Admitted | None:
+        """With no reserve, so that a passing peak of acceleration does not count as a lost lane."""
+        rows = self.rows(road.lane.has_width)
+        edges = rows.working(plan, Demands(road.lane.limit, utmost, math.inf), 1.0, window)
+        return edges and Admitted(edges, _furthest(rows, plan, edges), caveat, forced=True, urgent=True)
+
     def _held(self) -> _Held | None:
         """The backup that goes with the last command, if the proof admitted that."""
         if self._taken is None:

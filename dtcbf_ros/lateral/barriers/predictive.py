@@ -165,6 +165,9 @@ class PredictiveMethod:
             admitted = admission.by_effort(
                 road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET, self._by_law
             )
+            if admitted is None and road.followable and _inside(lane) >= 0:
+                utmost = _AT_STAKE * self._config.limits.max_acceleration
+                admitted = admission.barely(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and admission.has_way_in(road, plan, settled):
                 admitted = admitted._replace(forced=True)
