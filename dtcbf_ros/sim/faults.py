@@ -50,7 +50,6 @@ _OF_STEERING: dict[str, Callable[[float, float], float]] = {
 FAULTS = (*_OF_ODOMETRY, *_OF_STEERING, "path replanned from the car", "clock at 10 Hz", "obstacles stop")
 # These show only once the car should turn, by when a hostile driver may have it near the line.
 SEEN_LATE = (
-    "yaw rate with the wrong sign",
     "steering gain of 0.3",
     "steering gain of 3",
     "steering disconnected",
