@@ -110,12 +110,13 @@ class Pipeline:
         # The paper's model moves by ticks, and a real actuator by the clock.
         slew = config.actuator.max_rate * config.period * (1.0 if config.method == "paper" else periods)
         previous, slew = self._catch_up(state, slew)
+        answered = self._following is not None and self._following.answered
         most, held = (
             config.actuator.max_angle,
             round(periods if periods < self._periods else self._periods) or 1,
         )
         window, self._periods = (
-            Window(*yield_to(-most, most, previous - slew, previous + slew), periods, held),
+            Window(*yield_to(-most, most, previous - slew, previous + slew), periods, held, answered),
             periods,
         )
 

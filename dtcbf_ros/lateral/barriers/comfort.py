@@ -4,6 +4,8 @@ import math
 
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.barriers.method import Window
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.barriers.readout import Motion
 from dtcbf_ros.lateral.barriers.rows import Interval
 from dtcbf_ros.lateral.barriers.tables import JERK_TIME, Gains
@@ -13,9 +15,14 @@ from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
+_LEASH = 0.94  # share of the acceleration limit, which leaves some for an overshoot
+_PROBE, _DRIFTING = 0.7, 0.2  # m/s^2 that are enough to get an answer; m/s across the lane
+_SHORTEST_KICK = 0.1  # s in which a step of the command swings the car's front round
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
-_CLEAR = 1.1  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
-_CALM = 0.75  # share of the backup's pull on the offset that does not overshoot
+_CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
+# Shares of the backup's pull on the offset: one that does not overshoot the centre, and one that does not
+# rock a car with play in its tyres against the rows at an edge.
+_CALM, _WARY = 0.75, 0.5
 _STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
 
 
@@ -31,8 +38,9 @@ class Comfort:
         self._limit = self._rest = 0.0  # the last lane's limit, and where a car rests in it
         self.able = able = authority(config, speed)
         self._wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
-        _, self._by_soon, self._by_later = gains.accelerations[:, ARRIVED].tolist()
-        self._jerk = _SHARE * config.limits.max_jerk * max(JERK_TIME, config.period)
+        self._jerk_per_tick = _SHARE * config.limits.max_jerk * config.period
+        self._jerk = self._jerk_per_tick * max(JERK_TIME * config.rate, 1.0)
+
 
         self._slip, tyre = steady_turn(config.vehicle, speed)
         on_offset, on_heading, on_slip, on_turn, on_tyre, on_command = gains.feedback.tolist()
@@ -43,10 +51,14 @@ class Comfort:
         self._per_acceleration = max(turning / speed**2, self._per_velocity / (_STIFFEST * approach))
         self._damping = self._per_velocity / self._per_acceleration
         self._to_centre = min(_CALM * approach, config.law.bandwidth / 2)
-        self._to_edge = min(_CALM * approach, config.barrier.approach_rate / 2)
+        self._to_edge = min(_WARY * approach, config.barrier.approach_rate / 2)
 
-    def hold_for(self, periods: int) -> None:
-        """A command that stays for several periods must make the changes of them all."""
+    def begin(self, window: Window, command: float, response: tuple[float, float]) -> None:
+        """Call once per tick. `response` is what a change of command adds to `soon` and `later`."""
+        periods, (self._by_soon, self._by_later) = window.held, response
+        self._command = None if window.answered else command
+        # A command that stays for several periods must make the changes of them all.
+        self._stride = self._jerk_per_tick * (periods - 1) / self._by_later
         self._steps = 1.0 if periods == 1 else (1 - (1 - self._undone) ** periods) / self._undone
 
     def law(self, motion: Motion, lane: Corridor) -> float:
@@ -61,13 +73,15 @@ class Comfort:
         most, by_soon, by_later = self._config.limits.max_acceleration, self._by_soon, self._by_later
         right, left = (-braking * most, most) if motion.velocity > 0 else (-most, braking * most)
         low, high = (right - motion.later) / by_later, (left - motion.later) / by_later
+        if self._command is not None:
+            low, high = yield_to(*self._leash(motion, self._command), low, high)
         return yield_to(low, high, (right - motion.soon) / by_soon, (left - motion.soon) / by_soon)
 
     def smooth(self, motion: Motion) -> Interval:
         """Within limits.max_jerk. To hold the command always is, or a ramp would have to go on for ever."""
         coming = motion.soon - motion.now
         low, high = (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
-        return low if low < 0 else 0.0, high if high > 0 else 0.0
+        return low if low < -self._stride else -self._stride, high if high > self._stride else self._stride
 
     def approach(self, motion: Motion, lane: Corridor, haste: float) -> tuple[float, float, bool]:
         """No faster towards either edge than the law would go to rest near it; and whether that is sharp.
@@ -92,6 +106,21 @@ class Comfort:
         )
         unpulled, scale = self._steps * self._unpulled(motion), self._steps * self._per_acceleration
         return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
+
+    def _leash(self, motion: Motion, command: float) -> Interval:
+        """What is learnt of a car that does not listen is false: connected, it would do as configured.
+
+        So until it has answered, the command keeps to what that car could take, unless this one drifts.
+        """
+        config, speed = self._config, self._speed
+        per_curvature, most = steering_per_curvature(config.vehicle, speed), _LEASH * config.limits.max_acceleration
+        kick = max(0.0, self._slip) * speed / max(config.actuator.time_constant, _SHORTEST_KICK)
+        centre, demand = per_curvature * motion.curvature - command, speed * speed * motion.curvature
+        right, left = (
+            math.inf if drift > _DRIFTING else max(spare, _PROBE) * per_curvature / (speed * speed + kick)
+            for spare, drift in ((most + demand, motion.velocity), (most - demand, -motion.velocity))
+        )
+        return centre - right, centre + left
 
     def _unpulled(self, motion: Motion) -> float:
         """The change of command that makes for no acceleration at all."""

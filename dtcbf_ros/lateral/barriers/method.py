@@ -19,6 +19,7 @@ class Window(NamedTuple):
     high: float
     periods: float = 1.0
     held: int = 1  # periods for which this command is likely to stay
+    answered: bool = True  # whether the car has been seen to follow the command
 
     @property
     def on_time(self) -> bool:

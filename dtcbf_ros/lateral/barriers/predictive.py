@@ -120,7 +120,7 @@ class PredictiveMethod:
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, config.period)
         self._haste += (1 - self._haste) * config.period / _CALMING
-        self._comfort.hold_for(window.held)
+        self._comfort.begin(window, self._command, self._readout.response)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
 
@@ -231,16 +231,14 @@ class PredictiveMethod:
         comfort, command, lowest, highest = self._comfort, self._command, right, left
         inside, strain = _inside(lane), 2
         law = comfort.law(motion, lane) if self._by_law or forced or inside < 0 else 0.0
+        if not urgent and (forced or self._with_comfort):
+            lowest, highest = yield_to(right, left, *comfort.grip(motion))
         if forced:
-            lowest = highest = clamp(
-                law, *((right, left) if urgent else yield_to(right, left, *comfort.grip(motion)))
-            )
+            lowest = highest = clamp(law, lowest, highest)
         else:
             to_right, to_left, strain = comfort.approach(motion, lane, self._haste)
             if self._with_comfort:
-                lowest, highest = yield_to(
-                    *yield_to(right, left, *comfort.grip(motion)), *comfort.smooth(motion)
-                )
+                lowest, highest = yield_to(lowest, highest, *comfort.smooth(motion))
                 lowest, highest = yield_to(lowest, highest, to_right, to_left)
         right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
         lowest, highest = math.atan(command + lowest), math.atan(command + highest)

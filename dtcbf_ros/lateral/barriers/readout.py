@@ -84,7 +84,12 @@ class Readout:
         )
         backup[:] = gains.feedback.dot(learnt)
         backup[first : first + len(foreseen)] += foreseen
-        motion[-3:] = gains.accelerations.dot(learnt)
+        # The configured tyres would make of the learnt slip angles a jerk that the car does not have.
+        accelerations = gains.accelerations
+        if speed == pace:
+            accelerations = estimator.learner.accelerations(self._blend.tables.comfort_ticks) * scale.T
+        self.response = accelerations.item(1, ARRIVED), accelerations.item(2, ARRIVED)
+        motion[-3:] = accelerations.dot(learnt)
         motion[-3:, first] += pace * pace
 
     def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:

@@ -84,6 +84,7 @@ class Tables:
         self.shapes = np.column_stack([np.ones(road + 1), ramps])
         self.fit = np.linalg.solve(self.shapes.T @ self.shapes, self.shapes.T)
         self.preview_ticks = 3 * road // 4
+        self.comfort_ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
         self._exact: dict[int, tuple[Array, ...]] = {}
         self._spans: dict[int, tuple[tuple[Array, Array], ...]] = {}
 
@@ -179,7 +180,7 @@ class Tables:
         box = np.array(
             [bounds.offset, bounds.heading, _START_SLIP * speed, bounds.yaw_rate, _START_TYRE, 0.0]
         )
-        ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
+        ticks = self.comfort_ticks
         held = powers(model.acceleration[None], model.step + np.outer(model.command, last), ticks[-1] + 1)
         witness, keep = (
             replace(backup, observer=witness_gain(config, model)),

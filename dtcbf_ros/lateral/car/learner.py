@@ -12,7 +12,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.lateral.car.bicycle import slip_share
-from dtcbf_ros.lateral.car.model import MEASURED, SIDEWAYS, STATES, TYRE, YAW_RATE, Model
+from dtcbf_ros.lateral.car.model import ARRIVED, MEASURED, SIDEWAYS, STATES, TYRE, YAW_RATE, Model
 
 FRONT_BIAS, REAR_BIAS, GYRO_BIAS, FRONT_GAIN, REAR_GAIN = range(STATES, STATES + 5)
 LEARNT = REAR_GAIN + 1
@@ -32,7 +32,8 @@ _MISTIMED = (
     0.28,
 )  # white: a moving tyre is off by its rate times this many s, and this share of the delay
 _UNEVEN = 0.3  # 1/rad; at large angles the front bias also wanders by this times the angle squared
-_QUIET = 0.15  # m/s^2; an axle's force below this tells more of friction and play than of its stiffness
+_LARGE = 0.2  # rad
+_QUIET = 0.1  # m/s^2; an axle's force below this tells more of friction and play than of its stiffness
 
 
 class Learner:
@@ -55,6 +56,8 @@ class Learner:
     def set_model(self, config: Config, model: Model) -> None:
         vehicle, speed, period = config.vehicle, model.speed, config.period
         self._speed, self._period = speed, period
+        self._per_slip = np.array([vehicle.stiffness_front, vehicle.stiffness_rear]) / vehicle.mass
+        self._command = model.command
         self._configured = np.eye(LEARNT)
         self._configured[:STATES, :STATES] = model.step
         self._configured[:STATES, FRONT_BIAS:GYRO_BIAS] = model.slips
@@ -92,6 +95,13 @@ class Learner:
         self._covariance[:FRONT_GAIN, :FRONT_GAIN] = np.diag(np.square(sizes))
         self._tyre = state.item(TYRE)
 
+    def accelerations(self, ticks: list[int]) -> Array:
+        """The learnt car's lateral acceleration after so many ticks with the command held, over the state."""
+        held = self.step[:STATES, :STATES].copy()
+        held[:, ARRIVED] += self._command
+        now = (self._per_slip * self.stiffness).dot(self._angles[:, :STATES])
+        return np.array([now.dot(np.linalg.matrix_power(held, count)) for count in ticks])
+
     def relearn(self, ticks: int) -> None:
         """Set `stiffness`, `step` and `gain` for the next `ticks`, whose measurements count as one."""
         state = self._state
@@ -103,6 +113,8 @@ class Learner:
         jacobian[:, FRONT_GAIN:] += (
             self._share * self._slips * (angles - angles.clip(-self._quiet, self._quiet))
         )
+        if abs(self._tyre) > max(_LARGE, abs(state.item(TYRE))):  # a bias of large angles goes with them
+            state[FRONT_BIAS] *= (state.item(TYRE) / self._tyre) ** 2
         turning, self._tyre = (state.item(TYRE) - self._tyre) / (ticks * self._period), state.item(TYRE)
         covariance, process = self._covariance, self._process + turning * turning * self._mistimed
         process[FRONT_BIAS, FRONT_BIAS] += (_UNEVEN * self._tyre**2) ** 2 * self._period

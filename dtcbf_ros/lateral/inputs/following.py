@@ -114,6 +114,11 @@ class Following:
         """Whether the problem is a car that does not listen."""
         return self.problem not in ("", WRONG_GAIN)
 
+    @property
+    def answered(self) -> bool:
+        """Whether the car went with the command when that last moved."""
+        return self._answer.given
+
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
         config = self._config
