@@ -152,4 +152,7 @@ def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> 
     """Narrow [low, high] by a constraint of lower priority, which is met as nearly as it can be."""
     if wanted_low > wanted_high:
         wanted_low = wanted_high = (wanted_low + wanted_high) / 2
-    return clamp(wanted_low, low, high), clamp(wanted_high, low, high)
+    return (
+        low if wanted_low < low else wanted_low if wanted_low <= high else high,
+        low if wanted_high < low else wanted_high if wanted_high <= high else high,
+    )

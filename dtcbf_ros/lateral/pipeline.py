@@ -149,7 +149,7 @@ class Pipeline:
             self._following = Following(self.config, sent)
         elif self._astray is None and self.config.method != "paper":
             self._astray = following.check(state)
-        if following.problem and following.unheard:  # or the mismatch would pass for soft tyres
+        if following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()
         if self._astray is None:
             return self._within_angle(sent), slew

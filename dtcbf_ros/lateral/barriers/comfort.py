@@ -5,11 +5,11 @@ import math
 from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Window
-from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.barriers.readout import Motion
 from dtcbf_ros.lateral.barriers.rows import Interval
 from dtcbf_ros.lateral.barriers.tables import JERK_TIME, Gains
-from dtcbf_ros.lateral.car.model import ARRIVED, steady_turn
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide.law import authority, kept_margin, pull
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
@@ -20,9 +20,7 @@ _PROBE, _DRIFTING = 0.7, 0.2  # m/s^2 that are enough to get an answer; m/s acro
 _SHORTEST_KICK = 0.1  # s in which a step of the command swings the car's front round
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
 _CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
-# Shares of the backup's pull on the offset: one that does not overshoot the centre, and one that does not
-# rock a car with play in its tyres against the rows at an edge.
-_CALM, _WARY = 0.75, 0.5
+_CALM = 0.75  # share of the backup's pull on the offset that does not overshoot
 _STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
 
 
@@ -41,7 +39,6 @@ class Comfort:
         self._jerk_per_tick = _SHARE * config.limits.max_jerk * config.period
         self._jerk = self._jerk_per_tick * max(JERK_TIME * config.rate, 1.0)
 
-
         self._slip, tyre = steady_turn(config.vehicle, speed)
         on_offset, on_heading, on_slip, on_turn, on_tyre, on_command = gains.feedback.tolist()
         self._undone = clamp(-on_command, 1e-6, 1.0)  # share of a change that the next one takes back
@@ -51,7 +48,7 @@ class Comfort:
         self._per_acceleration = max(turning / speed**2, self._per_velocity / (_STIFFEST * approach))
         self._damping = self._per_velocity / self._per_acceleration
         self._to_centre = min(_CALM * approach, config.law.bandwidth / 2)
-        self._to_edge = min(_WARY * approach, config.barrier.approach_rate / 2)
+        self._to_edge = min(_CALM * approach, config.barrier.approach_rate / 2)
 
     def begin(self, window: Window, command: float, response: tuple[float, float]) -> None:
         """Call once per tick. `response` is what a change of command adds to `soon` and `later`."""
@@ -96,7 +93,7 @@ class Comfort:
             self._damping,
         )
         able, demand = self.able if len(lane.distances) > 1 else self._wary, speed * speed * curvature
-        gentle = _SHARE * most + (1 - _SHARE) * min(most, abs(demand))
+        gentle = _SHARE * most + (1 - _SHARE) * clamp(abs(demand), 0.0, most)
         right_rest, left_rest = self._rests(lane, curvature)
         right = clamp(
             pull(offset - right_rest, velocity, demand, gain, damping, able, speed), -gentle, math.inf
@@ -113,7 +110,10 @@ class Comfort:
         So until it has answered, the command keeps to what that car could take, unless this one drifts.
         """
         config, speed = self._config, self._speed
-        per_curvature, most = steering_per_curvature(config.vehicle, speed), _LEASH * config.limits.max_acceleration
+        per_curvature, most = (
+            steering_per_curvature(config.vehicle, speed),
+            _LEASH * config.limits.max_acceleration,
+        )
         kick = max(0.0, self._slip) * speed / max(config.actuator.time_constant, _SHORTEST_KICK)
         centre, demand = per_curvature * motion.curvature - command, speed * speed * motion.curvature
         right, left = (

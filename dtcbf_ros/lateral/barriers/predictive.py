@@ -32,9 +32,10 @@ PLANNED, _SPARE = 0.87, 0.12
 # backup which comes beyond the first share of the lane: with more room, the extra only rocks a car that
 # oversteers. Short of the second, it only hastens the car to its limit, and fades as the car gets there.
 _AT_STAKE, _NEAR, _FADED_AT = 1.3, (0.5, 0.75), 1.05
-# A car that had to be pulled back hard would be pushed into the same again, and swing for ever. So its
-# approach to an edge slows to this share, and recovers over so many s.
-_CALMED, _CALMING = 0.2, 20.0
+# A car that had to be pulled back would be pushed into the same again, and swing for ever. So its approach
+# to an edge slows to the first share if that took the reserve, and else to the second. It recovers
+# over so many s.
+_CALMED, _CHECKED, _CALMING = 0.2, 0.6, 20.0
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -237,6 +238,8 @@ class PredictiveMethod:
             lowest = highest = clamp(law, lowest, highest)
         else:
             to_right, to_left, strain = comfort.approach(motion, lane, self._haste)
+            if (right > to_right > 0 or left < to_left < 0) and lane.id == self._followed:
+                self._haste = min(self._haste, _CHECKED)
             if self._with_comfort:
                 lowest, highest = yield_to(lowest, highest, *comfort.smooth(motion))
                 lowest, highest = yield_to(lowest, highest, to_right, to_left)

@@ -12,7 +12,7 @@ from dtcbf_ros.lateral.car.learner import FRONT_BIAS, REAR_BIAS
 from dtcbf_ros.lateral.car.model import ARRIVED, HEADING, OFFSET, SIDEWAYS, STATES, TYRE, steady_turn
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
-_SAME_STIFFNESS = 0.02
+_SAME_STIFFNESS = 0.03
 
 
 class Motion(NamedTuple):

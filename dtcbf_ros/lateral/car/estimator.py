@@ -5,6 +5,7 @@ from bisect import bisect_left
 
 import numpy as np
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
@@ -33,7 +34,9 @@ _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
 
 SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
-_SAME_SPEED = (0.003, 0.01)  # share of change for which the model is made again: with the gain, and at once
+# The model is made again when the speed has changed by the first share and so many s have passed, and at
+# once at the second.
+_SAME_SPEED, _MODEL_TIME = (0.003, 0.01), 0.3
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
 _RELEARN = 0.05  # s between two updates of the learning filter's gain
@@ -53,6 +56,7 @@ class Estimator:
     freeze: Freeze
     _lanes: Samples  # of offset, heading and curvature
     _gyro: Samples
+    _values: list[float]  # `_work`, in the floats that are quicker to read one by one
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
     _kept_age: int
@@ -78,6 +82,7 @@ class Estimator:
             for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
         ]
         self.speed, self._left = math.nan, 0  # the model's speed; ticks until the gain is due
+        self._due = 0.0  # the tick from which a small change of speed counts
 
     def restart(self, command: float | None) -> None:
         """Start from the next measurement; with `command`, as if that had always been sent."""
@@ -96,8 +101,9 @@ class Estimator:
     def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
         """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
         config, now = self._config, self.commands.now
-        if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0] * state.speed:
+        if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0 or now < self._due] * state.speed:
             self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
+            self._due = now + _MODEL_TIME * config.rate
             self.learner.set_model(config, self._model)
             self._written = False
         lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
@@ -123,7 +129,7 @@ class Estimator:
         level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
         if level >= self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
             self._kept_age, self._needed_at = level, now
-        self.age = min(now - self._tick, max(needed, self._kept_age))
+        self.age = min(now - self._tick, needed if needed > self._kept_age else self._kept_age)
         self.span = self.age + self._delay  # ticks from the estimate to the arrival of this tick's command
         self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
 
@@ -142,23 +148,22 @@ class Estimator:
             turn, (yaw_rate,) = curve * self._stretch(curve), self._gyro.at(self._tick)
             work[_COMMAND:] = command, curve, turn, self.drift(0.0), offset, heading, yaw_rate
             work[:_COMMAND] = self._step.dot(work)
+            self._values = work.tolist()
 
     @property
     def surprises(self) -> list[float]:
-        return self._work[_SURPRISES].tolist()
+        return self._values[_SURPRISES]
 
     @property
     def omitted(self) -> float:
         """What the linear model left out of the last tick, in units of the default bounds on the sensors."""
-        curve, turn, drift = self._work[_CURVE : _DRIFT + 1].tolist()
+        curve, turn, drift = self._values[_CURVE : _DRIFT + 1]
         return abs(turn - curve) * self.speed / Bounds.yaw_rate + abs(drift) / self.speed / Bounds.heading
 
     def drift(self, turn: float) -> float:
         """What the linear model leaves out of the velocity across a lane that is turned so from `lane`."""
-        heading = self._work.item(HEADING) + turn
-        return self.speed * (math.sin(heading) - heading) + self._work.item(SIDEWAYS) * (
-            math.cos(heading) - 1
-        )
+        heading, sideways = self._values[HEADING] + turn, self._values[SIDEWAYS]
+        return self.speed * (math.sin(heading) - heading) + sideways * (math.cos(heading) - 1)
 
     def prediction(self) -> Array:
         """`state` at the end of the span, over `state`, the span's commands and its curvatures."""
@@ -212,7 +217,7 @@ class Estimator:
         self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
-        self._running, self._left = True, 0
+        self._running, self._left, self._values = True, 0, self._work.tolist()
 
     def _track(self, state: VehicleState, lanes: list[Corridor], followed: str) -> None:
         """Keep the measurement of the lane followed. A change of lane, or its jump, is not motion."""
@@ -222,7 +227,7 @@ class Estimator:
         elapsed = (self._lane_tick - self._lanes.newest) * self._config.period
         turn = elapsed * (state.yaw_rate - state.speed * curvature * self._stretch(curvature))
         unsure = abs(elapsed * (state.yaw_rate - self._gyro.latest[0]))  # rad
-        across = state.speed * math.sin(heading + turn / 2) + self._work.item(SIDEWAYS) * math.cos(heading)
+        across = state.speed * math.sin(heading + turn / 2) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
         if (
             abs(moved) > self._jumps[0] + unsure * state.speed * abs(elapsed)
@@ -236,7 +241,7 @@ class Estimator:
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
         if self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0])):
-            course = math.sin(lane.heading) + self._work.item(FIXED.start + SIDEWAYS) / state.speed
+            course = math.sin(lane.heading) + self._values[FIXED.start + SIDEWAYS] / state.speed
             motion = state.speed, course, state.yaw_rate
             self.freeze.add(self._config, elapsed, lane.offset, lane.heading, motion)
 
@@ -245,12 +250,12 @@ class Estimator:
         for first in (0, FIXED.start, _WITNESS.start):
             self._work[first + OFFSET] += offset
             self._work[first + HEADING] += heading
+        self._values = self._work.tolist()
 
     def _stretch(self, curvature: float) -> float:
         """Metres along the lane, for each metre along the car's axis."""
         if not curvature:
             return 1.0
-        offset, heading, sideways = self._work[: SIDEWAYS + 1].tolist()
-        return (math.cos(heading) - sideways / self.speed * math.sin(heading)) / max(
-            0.5, 1 - curvature * offset
-        )
+        offset, heading, sideways = self._values[: SIDEWAYS + 1]
+        radius = clamp(1 - curvature * offset, 0.5, math.inf)
+        return (math.cos(heading) - sideways / self.speed * math.sin(heading)) / radius

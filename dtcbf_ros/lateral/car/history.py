@@ -30,7 +30,8 @@ class Commands:
         self.now += 1
 
     def at(self, tick: int) -> float:
-        return self._values.item(self._end - min(self.now - tick, self._kept))
+        ago = self.now - tick
+        return self._values.item(self._end - (ago if ago < self._kept else self._kept))
 
     def last(self, count: int) -> Array:
         return self._values[self._end - count : self._end]
@@ -42,13 +43,14 @@ class Samples:
     def __init__(self) -> None:
         self._entries: deque[tuple[float, tuple[float, ...]]] = deque()
         self.newest = -math.inf  # tick
+        self.latest: tuple[float, ...] = ()
 
     def add(self, tick: float, values: tuple[float, ...]) -> bool:
         """Keep a measurement unless a later one is known, and say whether it is kept."""
         if tick < self.newest + SAME_TIME:
             return False
         self._entries.append((tick, values))
-        self.newest = tick
+        self.newest, self.latest = tick, values
         return True
 
     def shift(self, change: tuple[float, ...]) -> None:
@@ -57,14 +59,14 @@ class Samples:
             (tick, tuple(value + step for value, step in zip(values, change)))
             for tick, values in self._entries
         )
-
-    @property
-    def latest(self) -> tuple[float, ...]:
-        return self._entries[-1][1]
+        self.latest = self._entries[-1][1]
 
     def at(self, tick: int) -> tuple[float, ...]:
         """The values at this tick. What came before it is forgotten."""
         entries = self._entries
+        if self.newest <= tick + SAME_TIME and len(entries) == 2:  # as at most ticks
+            entries.popleft()
+            return self.latest
         while len(entries) > 1 and entries[1][0] <= tick + SAME_TIME:
             entries.popleft()
         first, before = entries[0]

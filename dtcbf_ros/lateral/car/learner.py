@@ -7,7 +7,10 @@ fixed law that tolerates a wrong delay hides that.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
+from dtcbf_ros.cbf.alternatives import clamp
+from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
@@ -21,10 +24,10 @@ SEEN[-1, GYRO_BIAS] = 1.0
 _GAINS = (-0.45, 0.8)  # range of a stiffness factor, less 1
 
 # The tuning, fitted in closed loop on the campaign's hardest trials. White terms are given at 100 Hz.
-_PUSHES = (0.0006, 0.0006, 0.23)  # white: rad at each axle, m/s^2 from the side
+_PUSHES = (0.0006, 0.0006, 0.15)  # white: rad at each axle, m/s^2 from the side
 _NOISE = (0.6, 1.2, 1.8)  # white: times noise.offset, noise.heading and noise.yaw_rate
 _WANDER = (0.0018, 0.0012, 0.0005, 0.02, 0.02)  # of what is learnt, per square root of a second
-_FIRST_BIASES, _FIRST_GAINS = (0.0033, 0.0033, 0.002), (0.55, 0.13)  # standard deviations at the start
+_FIRST_BIASES, _FIRST_GAINS = (0.0033, 0.0033, 0.002), (0.55, 0.16)  # standard deviations at the start
 # Quick biases take a wrong delay for a push, so they slow down with this many per second of delay.
 _CAUTION = 25.0
 _MISTIMED = (
@@ -67,8 +70,9 @@ class Learner:
         self._angles[:, YAW_RATE] = -vehicle.cg_to_front / speed, vehicle.cg_to_rear / speed
         self._angles[0, TYRE] = self._angles[0, FRONT_BIAS] = self._angles[1, REAR_BIAS] = 1.0
         load = vehicle.mass / vehicle.wheelbase * _QUIET
-        self._quiet = load * np.array(
-            [vehicle.cg_to_rear / vehicle.stiffness_front, vehicle.cg_to_front / vehicle.stiffness_rear]
+        self._quiet = (
+            load * vehicle.cg_to_rear / vehicle.stiffness_front,
+            load * vehicle.cg_to_front / vehicle.stiffness_rear,
         )
 
         share = slip_share(vehicle, speed)
@@ -100,19 +104,20 @@ class Learner:
         held = self.step[:STATES, :STATES].copy()
         held[:, ARRIVED] += self._command
         now = (self._per_slip * self.stiffness).dot(self._angles[:, :STATES])
-        return np.array([now.dot(np.linalg.matrix_power(held, count)) for count in ticks])
+        return powers(now[None], held, ticks[-1] + 1)[ticks, 0]
 
     def relearn(self, ticks: int) -> None:
         """Set `stiffness`, `step` and `gain` for the next `ticks`, whose measurements count as one."""
         state = self._state
-        gains = state[FRONT_GAIN:].clip(*_GAINS, out=state[FRONT_GAIN:])
-        self.stiffness = 1 + gains.item(0), 1 + gains.item(1)  # factors on the front and the rear axle's
-        self.step = self._configured + self._slips.dot(self._angles * gains[:, None])
+        front, rear = clamp(state.item(FRONT_GAIN), *_GAINS), clamp(state.item(REAR_GAIN), *_GAINS)
+        state[FRONT_GAIN], state[REAR_GAIN] = front, rear
+        self.stiffness = 1 + front, 1 + rear  # factors on each axle's
+        self.step = self._configured + (self._slips * state[FRONT_GAIN:]).dot(self._angles)
 
-        angles, jacobian = self._angles.dot(state), self.step.copy()
-        jacobian[:, FRONT_GAIN:] += (
-            self._share * self._slips * (angles - angles.clip(-self._quiet, self._quiet))
-        )
+        jacobian, angles = self.step.copy(), zip(self._angles.dot(state).tolist(), self._quiet)
+        jacobian[:, FRONT_GAIN:] += self._slips * [
+            self._share * (angle - clamp(angle, -quiet, quiet)) for angle, quiet in angles
+        ]
         if abs(self._tyre) > max(_LARGE, abs(state.item(TYRE))):  # a bias of large angles goes with them
             state[FRONT_BIAS] *= (state.item(TYRE) / self._tyre) ** 2
         turning, self._tyre = (state.item(TYRE) - self._tyre) / (ticks * self._period), state.item(TYRE)
@@ -121,6 +126,6 @@ class Learner:
         for _ in range(ticks):
             covariance = jacobian.dot(covariance).dot(jacobian.T) + process
         across = SEEN.dot(covariance)
-        gain = np.linalg.solve(across.dot(SEEN.T) + self._noise / ticks, across).T
+        gain = dposv(across.dot(SEEN.T) + self._noise / ticks, across)[1].T
         covariance -= gain.dot(across)
         self._covariance, self.gain = (covariance + covariance.T) / 2, gain / ticks

@@ -53,8 +53,8 @@ def pull(
         0.5 * speed,
     )
     shortfall = (-approach if error > 0 else approach) - velocity
-    size = abs(shortfall)
-    return demand + math.copysign(min(damping * size, math.sqrt(2 * able.jerk * size)), shortfall)
+    most = math.sqrt(2 * able.jerk * abs(shortfall))
+    return demand + clamp(damping * shortfall, -most, most)
 
 
 def standing_band(config: Config, lane: Corridor) -> tuple[float, float]:

@@ -45,12 +45,13 @@ class Agreement:
         """
         period, found = config.period, ""
         self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
-        self._omitted = max(omitted, self._omitted * (1 - period / _REMEMBERED))
-        if abs(surprises[1]) > (_TIMES_BOUNDS[1] + self._omitted) * most[1]:
+        self._omitted = clamp(self._omitted * (1 - period / _REMEMBERED), omitted, math.inf)
+        in_heading = abs(surprises[1]) - self._omitted * most[1]
+        if in_heading > _TIMES_BOUNDS[1] * most[1]:
             found = WRONG_HEADING
         elif abs(surprises[0]) > (_TIMES_BOUNDS[0] + self._omitted) * most[0]:
             found = WRONG_OFFSET
-        if abs(surprises[1]) > (_STRAINED + self._omitted) * most[1]:
+        if in_heading > _STRAINED * most[1]:
             self.strained = _STRAINED_FOR
         self.strained -= period
         self._lasted = self._lasted + period if found else 0.0

@@ -90,6 +90,9 @@ class _Comparison:
         self._activity -= self._slow * self._activity
         if (moved := abs(real - self._usual)) > self._activity:
             self._activity = moved
+        if -strict * allowed <= self.gap <= strict * allowed:  # as at most ticks
+            self._lasted = 0.0
+            return False
         way = min(abs(real - self._first), abs(real + self.gap - self._first))
         allowed += _GAIN_ERROR * abs(real) + unsure * way + _MISTIMED * self._activity
         self._lasted = self._lasted + 1 if abs(self.gap) > strict * allowed else 0.0
@@ -147,7 +150,7 @@ class Following:
         )
         self._answer.add(self._as_sent.at(ticks_ago)[1], implied, _LEAST_MOVE * self._for_turn)
         (tyre, turn), measured = self._expected.at(ticks_ago), state.steering is not None
-        strict = _ONCE_FOUND if self.problem and self.unheard and not self._answer.given else 1.0
+        strict = _ONCE_FOUND if not self._answer.given and self.unheard else 1.0
         if state.steering is not None and by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
             real = by_angle.real
         elif by_turn.differ(turn, implied, self._for_turn, self._unsure, strict):
