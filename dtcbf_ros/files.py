@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,23 @@ def parse_yaml(text: str, source: str | Path) -> Any:
         raise InputError(f"{source}{line}: {error.problem}") from error
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{source}: {str(error).splitlines()[0]}") from error
+
+
+def check_new(name: str | Path) -> Path:
+    """Refuse a file that exists, or that could not be written."""
+    path = Path(name).expanduser()
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists, and is never overwritten: choose another name")
+    return check_writable(path)
+
+
+def check_writable(path: Path) -> Path:
+    """Find out now, and not after the work, whether this file can be written."""
+    try:
+        with path.open("r+b") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
+            return path
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from error
 
 
 def unused_path(path: Path) -> Path:

@@ -87,6 +87,17 @@ DRIVE_TYPES = {
 }
 
 
+# What can carry a measured tyre angle. The first two mean nothing else.
+STEERING_TYPES = (
+    "autoware_vehicle_msgs/msg/SteeringReport",
+    "sensor_msgs/msg/JointState",
+    "ackermann_msgs/msg/AckermannDriveStamped",
+    "dtcbf_ros/msg/SteeringCommand",
+    "std_msgs/msg/Float64",
+    "std_msgs/msg/Float32",
+)
+
+
 def nanoseconds(time: Any) -> int:
     return int(time.sec) * SECOND + int(time.nanosec)
 
@@ -145,6 +156,21 @@ def read_command(message: Any, wheelbase: float) -> Command:
     return Command(
         stamp, math.atan(wheelbase * turn / speed) if abs(speed) > 1e-3 else 0.0, speed, frame=frame
     )
+
+
+def read_steering(message: Any) -> tuple[int, float]:
+    """The stamp and the angle of one of STEERING_TYPES. Of joints, those named for steering count."""
+    if hasattr(message, "steering_tire_angle"):
+        return nanoseconds(message.stamp), float(message.steering_tire_angle)
+    if hasattr(message, "position"):
+        names = [name.lower() for name in message.name]
+        angles = [
+            angle
+            for name, angle in zip(names, message.position)
+            if "steer" in name and "steering_wheel" not in name
+        ]
+        return nanoseconds(message.header.stamp), float(sum(angles) / len(angles)) if angles else math.nan
+    return (0, float(message.data)) if hasattr(message, "data") else read_command(message, 1.0)[:2]
 
 
 def read_odometry(message: Any) -> Odometry:

@@ -82,6 +82,7 @@ def adapt(
                 angle = math.atan(
                     state.yaw_rate / state.speed * steering_per_curvature(config.vehicle, state.speed)
                 )
+                angle = config.actuator.command_for(angle)
                 keep = math.exp(-abs(time - last) / SECOND / _SMOOTHING)
                 implied = angle if implied is None else angle + keep * (implied - angle)
             last = time

@@ -22,6 +22,10 @@ _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 _ZSTD = b"\x28\xb5\x2f\xfd"
 
 
+def is_bag(path: Path) -> bool:
+    return path.is_dir() or path.name == "metadata.yaml" or path.name.endswith((*_ENDINGS, ".bag"))
+
+
 class Bag:
     """A context manager. `topics` maps (name, type) to a count; `warnings` says what is amiss.
 

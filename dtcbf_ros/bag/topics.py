@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.types import TOPICS
 from dtcbf_ros.errors import InputError, suggest
-from dtcbf_ros.messages import DRIVE_TYPES
+from dtcbf_ros.messages import DRIVE_TYPES, STEERING_TYPES
 
 _ANY_COMMAND = (TOPICS["nominal_command"], *(drive.message for drive in DRIVE_TYPES.values()))
 _OURS = {role: (kind,) for role, kind in TOPICS.items()} | {
@@ -18,6 +18,13 @@ _FOREIGN = {
     "path": ("nav_msgs/msg/Path",),
     "obstacles": ("dtcbf_ros/msg/ObstacleArray",),
     "drive": _ANY_COMMAND,
+}
+_OF_A_DRIVE = {
+    "lane_state": _OURS["lane_state"],
+    "odometry": _FOREIGN["odometry"],
+    "command": _ANY_COMMAND,
+    "steering": STEERING_TYPES,
+    "engaged": _OURS["engaged"],
 }
 ROLES = (*_OURS, *_FOREIGN)
 
@@ -48,6 +55,25 @@ def assign_roles(bag: Bag, named: Mapping[str, str], has_road: bool) -> dict[str
     return roles
 
 
+def drive_roles(bag: Bag, named: Mapping[str, str]) -> dict[str, str]:
+    """The topics that show how the car answers its steering."""
+    for role in named:
+        if role not in _OF_A_DRIVE:
+            raise InputError(f"--topic: unknown role '{role}'{suggest(role, _OF_A_DRIVE)}")
+    ours = "odometry" not in named and _choose(
+        bag, "lane_state", _OF_A_DRIVE["lane_state"], named.get("lane_state")
+    )
+    wanted = {role: types for role, types in _OF_A_DRIVE.items() if role != "odometry" or not ours}
+    roles = {
+        role: topic
+        for role, types in wanted.items()
+        if (ours or role != "lane_state") and (topic := _choose(bag, role, types, named.get(role)))
+    }
+    if not ours and "odometry" not in roles:
+        raise InputError(f"{bag.path} has no LaneState and no Odometry. Found: {_listing(bag)}.")
+    return roles
+
+
 def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> str | None:
     found = {topic: kind for (topic, kind), count in bag.topics.items() if kind in types and count}
     if name == "none":
@@ -64,6 +90,12 @@ def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> st
             for topic, kind in found.items()
             if ("nominal" in topic) == (role == "nominal_command")
         }
+    elif role == "command":  # what the car got; ours if there is one, and a Twist only if nothing else is
+        found = {topic: kind for topic, kind in found.items() if "nominal" not in topic}
+        best = min(map(_ANY_COMMAND.index, found.values()), default=0)
+        found = {topic: kind for topic, kind in found.items() if kind == _ANY_COMMAND[best]}
+    elif role == "steering":  # a plain number, or a command's type, could mean anything
+        found = {topic: kind for topic, kind in found.items() if kind in STEERING_TYPES[:2]}
     elif role == "engaged":  # any other Bool means something else
         found = {topic: kind for topic, kind in found.items() if topic.rpartition("/")[2] == role}
     elif role == "drive":

@@ -5,24 +5,27 @@ from collections.abc import Mapping
 from typing import Any
 
 from dtcbf_ros.cli.common import config_of, finish
+from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.law import kept_margin
 from dtcbf_ros.lateral.envelope import cautions, envelope
 from dtcbf_ros.report.text import table
 
 
 def run(arguments: Namespace) -> int:
-    config = config_of(arguments)
-    summary = {
+    return finish(arguments, summarize(config_of(arguments)), as_text)
+
+
+def summarize(config: Config) -> dict[str, Any]:
+    return {
         "method": config.method,
         "max_offset": config.limits.max_offset,
         "margin": 0.0 if config.method == "paper" else kept_margin(config, config.limits.max_offset),
         "envelope": [row._asdict() for row in envelope(config)],
         "warnings": cautions(config),
     }
-    return finish(arguments, summary, _as_text)
 
 
-def _as_text(summary: Mapping[str, Any]) -> str:
+def as_text(summary: Mapping[str, Any]) -> str:
     titles = ("speed (m/s)", "tightest radius (m)", "drift caught (m/s)", "proof holds")
     rows = [
         (

@@ -116,6 +116,30 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--out", metavar="FOLDER", default="sweep", help="for the results; the same sweep resumes there")
 
+    add = command("identify", "fit a parameter file to recorded drives", "config set report json")
+    add(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="a bag, or a table with time, speed, yaw_rate and a steering signal",
+    )
+    add("--out", metavar="FILE", required=True, help="the parameter file to write, which must be new")
+    add(
+        "--column",
+        metavar="QUANTITY=NAME[:UNIT]",
+        action="append",
+        default=[],
+        help="name a table's column, as in speed=v:km/h",
+    )
+    add(
+        "--topic",
+        metavar="ROLE=NAME",
+        action="append",
+        default=[],
+        help="name a bag's topic, as in command=/drive",
+    )
+    add("--steering-ratio", metavar="N", type=_number(float, 1), help="of steering_wheel, if it is known")
+
     add = command("check", "validate a parameter file and say what it can guarantee", "set json")
     add("config", metavar="CONFIG", help="a shipped profile's name, or a parameter file")
 

@@ -34,6 +34,15 @@ class Actuator:
     time_constant: float = setting(0.1, "First-order lag of the tyre angle.", "s", 0, 1)
     max_angle: float = setting(0.6, "Largest front tyre angle.", "rad", 0.01, 1.5)
     max_rate: float = setting(0.4, "Largest rate of the front tyre angle.", "rad/s", 0.01, 1000)
+    gain: float = added(1.0, "Tyre angle for each radian of command.", "", 0.1, 10)
+    offset: float = added(0.0, "Tyre angle at a command of zero.", "rad", -0.3, 0.3)
+
+    def angle_of(self, command: float) -> float:
+        """The tyre angle at which this command settles."""
+        return self.gain * command + self.offset
+
+    def command_for(self, angle: float) -> float:
+        return (angle - self.offset) / self.gain
 
 
 @dataclass(frozen=True)
@@ -187,6 +196,9 @@ class Config:
     sensors: Sensors = Sensors()
     hold_speed: bool = added(
         False, "Go on sending the last speed after timeouts.nominal, instead of slowing to a stop."
+    )
+    probe: bool = added(
+        False, "Weave gently within the lane, in place of any other steering, to record a drive."
     )
 
     def __post_init__(self) -> None:

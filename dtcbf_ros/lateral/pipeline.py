@@ -9,6 +9,8 @@ from dtcbf_ros.lateral.barriers.method import Method, Option, Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.car.model import steady_turn
+from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.advice import Studied, holding_speed, stopping_speed
 from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
@@ -45,7 +47,7 @@ class Pipeline:
         self._steering: float | None = None  # the last command
         self._choice, self._studied = LaneChoice(), Studied()
         self._known: tuple[VehicleState, list[Corridor]] | None = None
-        self._known_for = 0  # ticks
+        self._known_for, self._probed = 0, 0.0  # ticks; s
         self._told: float | None = None  # the command that was applied, if that was said since the last tick
         self._following: Following | None = None
         self._astray: float | None = None  # the real angle, while the command goes back to it
@@ -68,6 +70,7 @@ class Pipeline:
 
     def replace_command(self, steering: float) -> None:
         """The last tick really sent `steering`."""
+        steering = self.config.actuator.angle_of(steering)
         if self._steering is not None and abs(steering - self._steering) > _UNCHANGED:
             self._caveat = "the last command was not the one applied"
         self._steering, self._told = None if self._steering is None else steering, steering
@@ -83,10 +86,35 @@ class Pipeline:
     ) -> Result:
         """One tick, `periods` after the last, on input that has passed the checks of `inputs`."""
         self._known, self._known_for = (state, lanes), 0
-        return self._decide(state, lanes, nominal, periods)
+        if self.config.probe:
+            nominal = self._probing(state, lanes, periods)
+        elif nominal is not None:
+            nominal = self.config.actuator.angle_of(nominal)
+        return self._as_command(self._decide(state, lanes, nominal, periods))
 
     def coast(self) -> Result:
         """Follow the last known road by dead reckoning, and after `timeouts.coast` hold the steering."""
+        return self._as_command(self._coast())
+
+    def _as_command(self, result: Result) -> Result:
+        """Within a tick all are tyre angles. What comes in and goes out is the car's own command."""
+        actuator = self.config.actuator
+        if actuator.gain == 1 and not actuator.offset:
+            return result
+        steering, nominal = actuator.command_for(result.steering), actuator.command_for(result.nominal)
+        return dataclasses.replace(result, steering=steering, nominal=nominal)
+
+    def _probing(self, state: VehicleState, lanes: list[Corridor], periods: float) -> float:
+        config, speed = self.config, state.speed
+        lane = next((lane for lane in lanes if lane.id == self._choice.followed), lanes[0])
+        self._probed += periods * config.period
+        ahead = lane.curvature_at(speed * (config.actuator.delay + config.actuator.time_constant))
+        drift = speed * (math.sin(lane.heading) + lane.curvatures[0] * steady_turn(config.vehicle, speed)[0])
+        return probe.following(config, lane.offset, drift, speed, ahead) + probe.weave(
+            config, self._probed, speed
+        )
+
+    def _coast(self) -> Result:
         if self._known is None:
             return Result(0.0, False, Status.INVALID_INPUT)
         state, lanes = self._known
@@ -110,13 +138,13 @@ class Pipeline:
         # The paper's model moves by ticks, and a real actuator by the clock.
         slew = config.actuator.max_rate * config.period * (1.0 if config.method == "paper" else periods)
         previous, slew = self._catch_up(state, slew)
-        answered = self._following is not None and self._following.answered
+        heard = (self._following.telling, self._following.doubted) if self._following else ()
         most, held = (
             config.actuator.max_angle,
             round(periods if periods < self._periods else self._periods) or 1,
         )
         window, self._periods = (
-            Window(*yield_to(-most, most, previous - slew, previous + slew), periods, held, answered),
+            Window(*yield_to(-most, most, previous - slew, previous + slew), periods, held, *heard),
             periods,
         )
 

@@ -1,15 +1,11 @@
 """Centre lines from text tables, as people and spreadsheets save them."""
 
-import csv
 import math
-import re
 from itertools import islice
 from pathlib import Path
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import read_text
 from dtcbf_ros.road.titles import (
-    bare,
     check_remark,
     check_units,
     names_fit,
@@ -17,33 +13,30 @@ from dtcbf_ros.road.titles import (
     no_columns,
     roles_of,
 )
-
-_SEPARATORS = ";\t| ,"
-_SAMPLE = 200  # lines from which the separator and the columns are told
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_CELL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, which is no comment
-_TRAILING_COMMENT = re.compile(r"^(\s*[-+.\d][^#]*?)\s+#(\s.*|[a-z].*)?$")
-_Row = tuple[int, list[str]]  # line number and cells
+from dtcbf_ros.sheet import (
+    NUMBER,
+    SAMPLE,
+    SEPARATORS,
+    Row,
+    Sheet,
+    bare,
+    cells_of,
+    is_comment,
+    is_data,
+    is_numbers,
+)
 
 
 def read_table(path: Path) -> tuple[list[list[float]], list[list[float]] | None]:
     """Return the points, and the road's width to their right and left if the file has it."""
-    lines = [
-        (number, _TRAILING_COMMENT.sub(r"\1", line))
-        for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), 1)
-        if line.strip(' \t,;|"')
-    ]
+    sheet = Sheet(path)
+    lines, rows, separator = list(sheet.lines()), list(sheet.rows()), sheet.separator
     try:
-        # The separator that gives most lines of numbers; a comma only if nothing else does as well.
-        separator = max(
-            _SEPARATORS, key=lambda mark: sum(_is_data(_cells(line, mark)) for _, line in lines[:_SAMPLE])
-        )
-        rows = [(number, _cells(line, separator)) for number, line in lines]
         start, columns = _columns(rows, [line for _, line in lines], separator)
         data = [
             row
             for row in rows[start:]
-            if not _is_comment(row[1]) and row[1] != rows[start - 1][1] * (start > 0)
+            if not is_comment(row[1]) and row[1] != rows[start - 1][1] * (start > 0)
         ]
         _check_rows(data, columns)
         values = [{name: _number(row, column, name) for name, column in columns.items()} for row in data]
@@ -53,55 +46,28 @@ def read_table(path: Path) -> tuple[list[list[float]], list[list[float]] | None]
     return [[row["x"], row["y"]] for row in values], room
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = " ".join(line.split())
-    try:
-        cells = [
-            cell.strip().strip("'")
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
-    except csv.Error:
-        return [line]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return not cells or (cells[0].startswith(("#", "%", "//")) and not _CELL_ERROR.fullmatch(cells[0]))
-
-
-def _is_data(cells: list[str]) -> bool:
-    return not _is_comment(cells) and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
-
-
-def _is_numbers(cells: list[str]) -> bool:
-    return len(cells) >= 2 and all(_NUMBER.fullmatch(cell) for cell in cells)
-
-
 def _titles(line: str, separator: str, width: int) -> list[str]:
     """The names on this line, if it names the `width` columns. They may have another separator."""
-    for mark in separator + _SEPARATORS:
-        titles = _cells(bare(line), mark)
+    for mark in separator + SEPARATORS:
+        titles = cells_of(bare(line), mark)
         if names_fit(titles, width) and (mark == separator or len(titles) == width):
             return titles
     return []
 
 
-def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, dict[str, int]]:
+def _columns(rows: list[Row], lines: list[str], separator: str) -> tuple[int, dict[str, int]]:
     """Return the index of the first row of data, and the column of each quantity."""
-    data = list(islice((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), _SAMPLE))
+    data = list(islice((index for index, (_, cells) in enumerate(rows) if is_data(cells)), SAMPLE))
     if not data:
         raise InputError("no line holds two numbers or more")
     # A title can hold numbers too, so the names are sought up to the first line that holds nothing else.
-    plain = next((index for index in data if _is_numbers(rows[index][1])), data[0])
+    plain = next((index for index in data if is_numbers(rows[index][1])), data[0])
     number, cells = rows[plain]
     for (above, _), line in zip(rows[:plain], lines):
         if len(_titles(line, separator, len(cells))) != len(cells):  # other columns may have any unit
             check_units(above, line)
     # The nearest line counts, and a comment only if no other does.
-    for named in sorted(range(plain), key=lambda index: (_is_comment(rows[index][1]), -index)):
+    for named in sorted(range(plain), key=lambda index: (is_comment(rows[index][1]), -index)):
         if titles := _titles(lines[named], separator, len(cells)):
             break
     else:
@@ -119,22 +85,22 @@ def _columns(rows: list[_Row], lines: list[str], separator: str) -> tuple[int, d
     return named + 1 + _is_units(rows[named + 1][1]), {name: roles.index(name) for name in wanted}
 
 
-def _unnamed(rows: list[_Row], lines: list[str], first: int, separator: str) -> int:
+def _unnamed(rows: list[Row], lines: list[str], first: int, separator: str) -> int:
     """Check that a table without names can only be x and y, and return the index of its first row."""
     number, cells = rows[first]
     for (above, remark), line in zip(rows[:first], lines):
         check_remark(above, line)
-        if remark and _NUMBER.fullmatch(remark[0]) and len(remark) > 1:
+        if remark and NUMBER.fullmatch(remark[0]) and len(remark) > 1:
             raise InputError(f"line {above} begins as a point, but is not two numbers: '{line.strip()}'")
     if first:
         above, remark = rows[first - 1]
         # A sentence has a space after its commas. Where the numbers have none, that tells it from names.
-        prose = _is_comment(remark) or (", " in lines[first - 1] and " " not in lines[first].strip())
-        names = _cells(bare(lines[first - 1]), separator)
+        prose = is_comment(remark) or (", " in lines[first - 1] and " " not in lines[first].strip())
+        names = cells_of(bare(lines[first - 1]), separator)
         if (len(remark) == len(cells) and not prose) or (
             len(names) == len(cells) == 2 and names_other_quantities(names)
         ):
-            if len(remark) == 2 and _NUMBER.fullmatch(remark[1]) and not remark[1].isdigit():
+            if len(remark) == 2 and NUMBER.fullmatch(remark[1]) and not remark[1].isdigit():
                 _number(rows[first - 1], 0, "x")  # a point with a bad x, for which this raises
             raise no_columns(above, lines[first - 1])
     if len(cells) > 2:
@@ -146,16 +112,16 @@ def _unnamed(rows: list[_Row], lines: list[str], first: int, separator: str) -> 
     return first
 
 
-def _check_first_point(rows: list[_Row]) -> None:
+def _check_first_point(rows: list[Row]) -> None:
     """Refuse a first line that reads as column numbers or as the table's size, and that does not lead on."""
     number, cells = rows[0]
     if cells == ["0", "1"]:
         meaning = "column numbers"
-    elif cells[1] == "2" and cells[0] == str(sum(_is_data(row[1]) for row in rows) - 1):
+    elif cells[1] == "2" and cells[0] == str(sum(is_data(row[1]) for row in rows) - 1):
         meaning = "the table's size"
     else:
         return
-    data = list(islice((row for row in rows if _is_data(row[1])), 3))
+    data = list(islice((row for row in rows if is_data(row[1])), 3))
     if len(data) == 3:
         first, second, third = (complex(_number(row, 0, "x"), _number(row, 1, "y")) for row in data)
         if abs(third - 2 * second + first) > abs(third - second) / 2:
@@ -168,7 +134,7 @@ def _is_units(cells: list[str]) -> bool:
     return sum(cell.strip("[]()") == "m" for cell in cells) >= 2
 
 
-def _check_rows(data: list[_Row], columns: dict[str, int]) -> None:
+def _check_rows(data: list[Row], columns: dict[str, int]) -> None:
     marks = {
         mark: row
         for row in data
@@ -182,14 +148,14 @@ def _check_rows(data: list[_Row], columns: dict[str, int]) -> None:
         )
     widest = max(len(data[0][1]), max(columns.values()) + 1)
     for number, cells in data:
-        if len(cells) > widest and all(_NUMBER.fullmatch(cell) for cell in cells[widest:]):
+        if len(cells) > widest and all(NUMBER.fullmatch(cell) for cell in cells[widest:]):
             raise InputError(f"line {number} has {len(cells)} values, but line {data[0][0]} has {widest}")
 
 
-def _number(row: _Row, column: int, name: str) -> float:
+def _number(row: Row, column: int, name: str) -> float:
     number, cells = row
     cell = cells[column] if column < len(cells) else ""
-    value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
+    value = float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else math.nan
     if not math.isfinite(value):
         raise InputError(f"line {number}: {name} is '{cell}', which is not a number")
     return value

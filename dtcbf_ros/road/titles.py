@@ -30,12 +30,6 @@ def roles_of(titles: list[str]) -> list[str | None]:
     return roles
 
 
-def bare(line: str) -> str:
-    """A line without its comment mark or a label such as 'columns:', and with units joined to their names."""
-    line = re.sub(r"^\s*(#+|%+|//) *([A-Za-z ]+: *)?", "", line)
-    return re.sub(r" +(?=[\[(])", "", line)
-
-
 def names_fit(titles: list[str], width: int) -> bool:
     """Whether these name the `width` columns of a table, x and y among them."""
     if not {"x", "y"} <= set(roles_of(titles)) or _PROSE & {title.lower() for title in titles}:

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
+from dtcbf_ros.lateral.decide.probe import following, weave
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.sim.scenario import Driver
 
@@ -25,11 +25,13 @@ class NominalDriver:
     def steer(self, time: float, offset: float, velocity: float, speed: float, curvature: float) -> float:
         """`velocity` is across the lane, and `curvature` is the lane's a reaction time ahead."""
         driver = self._driver
-        if driver.kind == "wander" or time < driver.start:
-            aim = 0.25 * self._config.limits.max_offset * math.sin(math.tau * time / driver.period)
-            acceleration = 0.6 * (aim * (driver.kind == "wander") - offset) - 1.1 * velocity
-            wanted = curvature + acceleration / max(speed, 3.0) ** 2
-            return math.atan(wanted * steering_per_curvature(self._config.vehicle, speed))
+        if driver.kind in ("wander", "probe") or time < driver.start:
+            config = self._config
+            aim = 0.25 * config.limits.max_offset * math.sin(math.tau * time / driver.period)
+            angle = following(config, offset - aim * (driver.kind == "wander"), velocity, speed, curvature)
+            if driver.kind == "probe" and time >= driver.start:
+                angle += weave(config, time - driver.start, speed)
+            return config.actuator.command_for(angle)
         if driver.kind == "lurch":
             if time >= self._until:
                 self._until = time + self._random.expovariate(1 / driver.period)

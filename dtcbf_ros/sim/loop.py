@@ -37,7 +37,7 @@ class Simulation:
 
     def __iter__(self) -> Iterator[Step]:
         world, period = self.world, round(SECOND * self.world.config.period)
-        steering = world.car.body.steering
+        steering = world.config.actuator.command_for(world.car.body.steering)
         while not world.finished:
             now = EPOCH + world.steps * period
             inputs = world.observe(now)

@@ -37,7 +37,8 @@ class Actuator:
         delay = nominal.delay if plant.delay is None else plant.delay
         self._lag = nominal.time_constant if plant.time_constant is None else plant.time_constant
         self._max_rate = nominal.max_rate if plant.max_rate is None else plant.max_rate
-        self._max_angle = nominal.max_angle
+        self._max_angle, self._offset = nominal.max_angle, nominal.offset
+        self._gain = nominal.gain if plant.steering_gain is None else plant.steering_gain
         ticks, self._fraction = divmod(delay / config.period + 1e-9, 1.0)
         self._commands = deque([angle] * (int(ticks) + 2), maxlen=int(ticks) + 2)
         self._play = plant.backlash / 2
@@ -45,7 +46,9 @@ class Actuator:
 
     def command(self, steering: float) -> None:
         """Start a period with this command."""
-        self._commands.append(max(-self._max_angle, min(self._max_angle, steering)))
+        self._commands.append(
+            max(-self._max_angle, min(self._max_angle, self._gain * steering + self._offset))
+        )
 
     def move(self, phase: float, interval: float) -> float:
         """Advance by `interval` seconds around the share `phase` of the period; return the tyre angle."""

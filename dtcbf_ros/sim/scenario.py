@@ -62,7 +62,7 @@ class Driver:
     kind: str = setting(
         "none",
         "Source of the nominal command; with none, the built-in law steers.",
-        choices=("none", "constant", "lurch", "weave", "wander"),
+        choices=("none", "constant", "lurch", "weave", "wander", "probe"),
     )
     angle: float = setting(0.0, "The angle held, or the largest of a lurch or weave.", "rad", -1.5, 1.5)
     period: float = setting(2.0, "Mean time between lurches, or period of a wander.", "s", 0.02, 1e3)
@@ -89,6 +89,7 @@ class Plant:
     measures_steering: bool = setting(True, "Whether the tyre angle is reported.")
     stiffness_front: float = added(1.0, "Factor on the front axle's true stiffness.", "", 0.2, 3)
     stiffness_rear: float = added(1.0, "Factor on the rear axle's true stiffness.", "", 0.2, 3)
+    steering_gain: float | None = added(None, "True gain, if not actuator.gain.", "", 0.1, 10)
     backlash: float = added(0.0, "Whole play between the actuator and the tyres.", "rad", 0, 0.2)
     bank: float = added(0.0, "Slope into the road's tightest curve, and less in others.", "", -0.5, 0.5)
 

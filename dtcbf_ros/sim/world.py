@@ -94,7 +94,7 @@ class World:
         found = [self.line.note] if self.line.note else []
         if self._starts_outside:
             found.append("the car starts outside its lane: see the scenario's start.offset")
-        if self.scenario.driver.angle and self.scenario.driver.kind in ("none", "wander"):
+        if self.scenario.driver.angle and self.scenario.driver.kind in ("none", "wander", "probe"):
             found.append(f"driver.angle has no effect, as driver.kind is {self.scenario.driver.kind}")
         if self._blocked_at < math.inf:
             width_known = width_is_known(self.line, self.config)

@@ -15,8 +15,9 @@ from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
-_LEASH = 0.94  # share of the acceleration limit, which leaves some for an overshoot
-_PROBE, _DRIFTING = 0.7, 0.2  # m/s^2 that are enough to get an answer; m/s across the lane
+# Shares of the acceleration limit: the most with the curve's own, and the least that still gets an answer.
+_LEASH = (0.91, 0.2)
+_DRIFTING = 0.2  # m/s across the lane; less where that would reach the edge within a second
 _SHORTEST_KICK = 0.1  # s in which a step of the command swings the car's front round
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
 _CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
@@ -53,7 +54,7 @@ class Comfort:
     def begin(self, window: Window, command: float, response: tuple[float, float]) -> None:
         """Call once per tick. `response` is what a change of command adds to `soon` and `later`."""
         periods, (self._by_soon, self._by_later) = window.held, response
-        self._command = None if window.answered else command
+        self._command = command if window.doubted else None
         # A command that stays for several periods must make the changes of them all.
         self._stride = self._jerk_per_tick * (periods - 1) / self._by_later
         self._steps = 1.0 if periods == 1 else (1 - (1 - self._undone) ** periods) / self._undone
@@ -65,13 +66,13 @@ class Comfort:
         wanted = pull(error, motion.velocity, demand, self._to_centre, self._damping, self.able, self._speed)
         return self._steps * (self._unpulled(motion) + self._per_acceleration * wanted)
 
-    def grip(self, motion: Motion, braking: float = 1.0) -> Interval:
+    def grip(self, motion: Motion, lane: Corridor, braking: float = 1.0) -> Interval:
         """Within limits.max_acceleration, and the share `braking` of it against the drift."""
         most, by_soon, by_later = self._config.limits.max_acceleration, self._by_soon, self._by_later
         right, left = (-braking * most, most) if motion.velocity > 0 else (-most, braking * most)
         low, high = (right - motion.later) / by_later, (left - motion.later) / by_later
         if self._command is not None:
-            low, high = yield_to(*self._leash(motion, self._command), low, high)
+            low, high = yield_to(*self._leash(motion, lane, self._command), low, high)
         return yield_to(low, high, (right - motion.soon) / by_soon, (left - motion.soon) / by_soon)
 
     def smooth(self, motion: Motion) -> Interval:
@@ -104,22 +105,21 @@ class Comfort:
         unpulled, scale = self._steps * self._unpulled(motion), self._steps * self._per_acceleration
         return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
 
-    def _leash(self, motion: Motion, command: float) -> Interval:
+    def _leash(self, motion: Motion, lane: Corridor, command: float) -> Interval:
         """What is learnt of a car that does not listen is false: connected, it would do as configured.
 
-        So until it has answered, the command keeps to what that car could take, unless this one drifts.
+        So while in doubt, the command keeps near what the lane needs, unless the car drifts away.
         """
         config, speed = self._config, self._speed
-        per_curvature, most = (
-            steering_per_curvature(config.vehicle, speed),
-            _LEASH * config.limits.max_acceleration,
-        )
+        per_curvature = steering_per_curvature(config.vehicle, speed)
         kick = max(0.0, self._slip) * speed / max(config.actuator.time_constant, _SHORTEST_KICK)
-        centre, demand = per_curvature * motion.curvature - command, speed * speed * motion.curvature
+        most, demand = config.limits.max_acceleration, speed * speed * abs(motion.curvature)
+        slack = max(_LEASH[0] * most - demand, _LEASH[1] * most) * per_curvature / (speed * speed + kick)
         right, left = (
-            math.inf if drift > _DRIFTING else max(spare, _PROBE) * per_curvature / (speed * speed + kick)
-            for spare, drift in ((most + demand, motion.velocity), (most - demand, -motion.velocity))
+            math.inf if side * motion.velocity > min(_DRIFTING, lane.limit - side * motion.offset) else slack
+            for side in (1, -1)
         )
+        centre = per_curvature * motion.curvature - command
         return centre - right, centre + left
 
     def _unpulled(self, motion: Motion) -> float:

@@ -19,7 +19,8 @@ class Window(NamedTuple):
     high: float
     periods: float = 1.0
     held: int = 1  # periods for which this command is likely to stay
-    answered: bool = True  # whether the car has been seen to follow the command
+    telling: bool = True  # whether its tyres can be learnt from the car's motion
+    doubted: bool = False  # whether the car may not be listening
 
     @property
     def on_time(self) -> bool:

@@ -98,6 +98,7 @@ class PredictiveMethod:
     ) -> list[Option]:
         self._by_law = by_law
         config, estimator, tables = self._config, self._estimator, self._blend.tables
+        estimator.learner.telling = window.telling
         estimator.measure(state, lanes, self._followed, tables.ages)
         if moved := self._blended != (estimator.speed, estimator.age):
             self._move_tables()
@@ -161,7 +162,7 @@ class PredictiveMethod:
             admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
         if admitted is None:
             share = self._effort(rows.furthest(plan), lane, motion) if road.followable else 1.0
-            changes = yield_to(*changes, *self._comfort.grip(motion, share))
+            changes = yield_to(*changes, *self._comfort.grip(motion, lane, share))
             utmost = share * self._config.limits.max_acceleration
             admitted = admission.by_effort(
                 road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET, self._by_law
@@ -233,7 +234,7 @@ class PredictiveMethod:
         inside, strain = _inside(lane), 2
         law = comfort.law(motion, lane) if self._by_law or forced or inside < 0 else 0.0
         if not urgent and (forced or self._with_comfort):
-            lowest, highest = yield_to(right, left, *comfort.grip(motion))
+            lowest, highest = yield_to(right, left, *comfort.grip(motion, lane))
         if forced:
             lowest = highest = clamp(law, lowest, highest)
         else:

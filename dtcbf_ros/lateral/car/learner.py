@@ -48,6 +48,7 @@ class Learner:
 
     def __init__(self, state: Array) -> None:
         self._state, self._covariance = state, np.zeros((LEARNT, LEARNT))
+        self.telling = True  # whether the stiffness is learnt
         self.forget()
 
     def forget(self) -> None:
@@ -116,7 +117,7 @@ class Learner:
 
         jacobian, angles = self.step.copy(), zip(self._angles.dot(state).tolist(), self._quiet)
         jacobian[:, FRONT_GAIN:] += self._slips * [
-            self._share * (angle - clamp(angle, -quiet, quiet)) for angle, quiet in angles
+            self.telling * self._share * (angle - clamp(angle, -quiet, quiet)) for angle, quiet in angles
         ]
         if abs(self._tyre) > max(_LARGE, abs(state.item(TYRE))):  # a bias of large angles goes with them
             state[FRONT_BIAS] *= (state.item(TYRE) / self._tyre) ** 2

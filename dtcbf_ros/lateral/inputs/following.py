@@ -12,14 +12,17 @@ from dtcbf_ros.lateral.types import VehicleState
 
 _SMOOTHING, _ANSWER, _RECENT = 0.1, 0.3, 1.0  # s: against noise, for an answer to a move, and for activity
 _LEAST_MOVE, _LEAST_ANSWER = 0.15, 0.15  # share of the allowance that is a move, and of that an answer
+_PLAIN_ANSWER = 0.5  # and an answer that someone else is unlikely to give by chance
 _PATIENCE = (0.1, 0.3)  # a mismatch must last this many s, and this share of the delay
 _ONCE_FOUND = 0.4  # share of the allowance and the patience, until a car that was found out answers again
+_SUSPICIOUS = 0.25  # share of the allowance from which a measured angle casts doubt
 _REMEMBERED = 2.0  # s for which it is reported
 _CRAWL = 0.4  # wheelbases a second, below which the yaw rate tells nothing of the steering
 _TIMES_BOUNDS = (4.5, 2.0, 3.0)  # the mismatch allowed, in bounds.steering, side_acceleration and yaw_rate
 _TIMES_NOISE = 3.5  # and a measured angle also in noise.steering, which may be too slow to average out
 _GAIN_ERROR, _MISTIMED = 0.2, 0.5  # and in shares of the real angle, and of how far it has lately moved
 _LEAST_UNDERSTEER = 0.002  # rad s^2/m; a wrong stiffness can give any car this much
+_PER_SLIP = 0.14  # and one with soft tyres this share of both axles' slip
 
 NOT_TURNING = (
     "the car does not turn as commanded: our output is not connected, someone else steers, "
@@ -62,7 +65,7 @@ class _Answer:
     def __init__(self, config: Config, angle: float) -> None:
         self._share, self._expected, self._real = _share(config, _ANSWER), angle, angle
         self._together = self._alone = 0.0  # sums for the slope of the one on the other
-        self.given = False
+        self.given = self.plain = False
 
     def add(self, expected: float, real: float, least: float) -> None:
         asked, done, share = expected - self._expected, real - self._real, self._share
@@ -71,6 +74,7 @@ class _Answer:
             self._together += share * (asked * done - self._together)
             self._alone += share * (asked * asked - self._alone)
             self.given = self._together > _LEAST_ANSWER * self._alone
+            self.plain = self._together > _PLAIN_ANSWER * self._alone
 
 
 class _Comparison:
@@ -79,8 +83,15 @@ class _Comparison:
     def __init__(self, config: Config, angle: float) -> None:
         self._fast, self._slow = _share(config, _SMOOTHING), _share(config, _RECENT)
         self._patience = (_PATIENCE[0] + _PATIENCE[1] * config.actuator.delay) * config.rate
-        self.real = self._usual = self._first = angle
+        self.real = self._usual = self.first = angle
         self.gap = self._activity = self._lasted = 0.0
+        self.suspicious = False
+
+    @property
+    def way(self) -> float:
+        """How far the two have come together since the start."""
+        real = self.real - self.first
+        return min(abs(real), abs(real + self.gap)) if real * (real + self.gap) > 0 else 0.0
 
     def differ(self, expected: float, real: float, allowed: float, unsure: float, strict: float) -> bool:
         """Beside `allowed`, they may differ by the share `unsure` of their way from the start."""
@@ -90,11 +101,13 @@ class _Comparison:
         self._activity -= self._slow * self._activity
         if (moved := abs(real - self._usual)) > self._activity:
             self._activity = moved
-        if -strict * allowed <= self.gap <= strict * allowed:  # as at most ticks
-            self._lasted = 0.0
+        if abs(self.gap) <= _SUSPICIOUS * allowed:  # as at most ticks
+            self._lasted, self.suspicious = 0.0, False
             return False
-        way = min(abs(real - self._first), abs(real + self.gap - self._first))
-        allowed += _GAIN_ERROR * abs(real) + unsure * way + _MISTIMED * self._activity
+        self.suspicious = (
+            abs(self.gap) > _SUSPICIOUS * (allowed + _GAIN_ERROR * abs(real)) + _MISTIMED * self._activity
+        )
+        allowed += _GAIN_ERROR * abs(real) + unsure * self.way + _MISTIMED * self._activity
         self._lasted = self._lasted + 1 if abs(self.gap) > strict * allowed else 0.0
         return self._lasted > strict * self._patience
 
@@ -106,7 +119,7 @@ class Following:
     """
 
     def __init__(self, config: Config, steering: float) -> None:
-        self._config, self._speed = config, math.nan
+        self._config, self._speed, self._for_turn = config, math.nan, 0.0
         self._turn_share, self._left, self.problem = 1.0, 0.0, ""
         self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
         self._expected = self._as_sent
@@ -118,9 +131,19 @@ class Following:
         return self.problem not in ("", WRONG_GAIN)
 
     @property
-    def answered(self) -> bool:
-        """Whether the car went with the command when that last moved."""
-        return self._answer.given
+    def telling(self) -> bool:
+        """Whether the motion tells of the tyres. In a bend that someone else may be holding, it does not."""
+        return abs(self._by_turn.first) < self._for_turn / 4 or self._answered
+
+    @property
+    def _answered(self) -> bool:
+        """Whether the car went with the command's last move, or with its slow way into a bend."""
+        return self._answer.plain or self._by_turn.way > self._for_turn / 2
+
+    @property
+    def doubted(self) -> bool:
+        """Whether someone else may be steering. One who takes a bend with us looks like a wrong gain."""
+        return not self._answered or self._by_angle.suspicious or bool(self.problem)
 
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
@@ -153,7 +176,7 @@ class Following:
         strict = _ONCE_FOUND if not self._answer.given and self.unheard else 1.0
         if state.steering is not None and by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
             real = by_angle.real
-        elif by_turn.differ(turn, implied, self._for_turn, self._unsure, strict):
+        elif by_turn.differ(turn, implied, self._for_turn + self._soft * abs(implied), self._unsure, strict):
             real = by_turn.real
         else:
             return None
@@ -180,3 +203,6 @@ class Following:
         self._for_turn = (
             steering + side * max(abs(gradient), _LEAST_UNDERSTEER) + gyro * self._per_turn / speed
         )
+        slips = vehicle.cg_to_rear / vehicle.stiffness_front + vehicle.cg_to_front / vehicle.stiffness_rear
+        softness = _PER_SLIP * slips * vehicle.mass / vehicle.wheelbase - _LEAST_UNDERSTEER
+        self._soft = max(0.0, softness) * speed * speed / self._per_turn
