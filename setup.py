@@ -105,6 +105,7 @@ setup(
     extras_require={
         "opendrive": OPENDRIVE,
         "cluster": CLUSTER,
+        "physics": ["pybullet>=3.2"],
         "test": TEST + OPENDRIVE + CLUSTER + BUILD_TOOLS,
         "benchmark": ["cbfpy[elastiqp]", "pyscipopt", "psutil"],
     },

@@ -20,6 +20,8 @@
       time_constant: 0.1  # First-order lag of the tyre angle. (s)
       max_angle: 0.6  # Largest front tyre angle. (rad)
       max_rate: 0.4  # Largest rate of the front tyre angle. (rad/s)
+      gain: 1.0  # Tyre angle for each radian of command.
+      offset: 0.0  # Tyre angle at a command of zero. (rad)
     limits:
       max_offset: 0.9  # Largest offset from the centre of a lane that has no width. (m)
       max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
@@ -66,3 +68,4 @@
     sensors:
       lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     hold_speed: false  # Go on sending the last speed after timeouts.nominal, instead of slowing to a stop.
+    probe: false  # Weave gently within the lane, in place of any other steering, to record a drive.

@@ -15,6 +15,7 @@ LAYERS = {
     "road": {"cbf", "lateral", "road"},
     "sim": {"cbf", "lateral", "road", "sim"},
     "bag": {"cbf", "lateral", "road", "bag"},
+    "identify": {"cbf", "lateral", "bag", "identify"},
 }
 
 

@@ -21,7 +21,7 @@ _FEWEST = 4  # windows
 _UNSEEN = 4  # one part in so many is kept back, to judge the fit
 _LEAST_EXPLAINED = 0.3  # share of the unseen yaw rate's variance
 _TIMES_SEEN = 3.0  # the error there may be so many times that in the rest
-_CLEARLY_LESS = 0.97  # a rate limit must leave this share of the cost
+_CLEARLY_LESS = 25.0  # squared standard deviations that a rate limit must take from the cost
 _WILD = 0.98  # share of the samples that count when the fit is judged
 
 
@@ -62,7 +62,7 @@ def identify(
     """Parameters that are `given` keep their values. `tick` is called often."""
     source, logs, remarks = usable(logs)
     windows = cut(logs, source, config)
-    if windows is None or windows.count < _FEWEST:
+    if windows is None or windows.size < _FEWEST:
         needed = f"it takes {LEAD + _FEWEST * BODY:g} s of driving forwards without a gap"
         return _nothing(remarks, needed if source else "no log has a steering signal that changes", given)
     delay, scale, problem = first_look(windows, config)
@@ -76,8 +76,8 @@ def identify(
         fit = _settled(windows, config, given, ratio, delay, scale, tick)
     spreads = fit.spreads()
     left, remarks = unshown(fit, spreads), [*remarks, *filter(None, [twins(fit, spreads)])]
-    held = [name for name in left if name != "ratio"]
-    fit.values.update({name: NO_LIMIT if name == "rate" else fit.unknowns[name].start for name in held})
+    held = [name for name in left if name not in ("ratio", "rate")]  # a limit that was met stays in the model
+    fit.values.update({name: fit.unknowns[name].start for name in held})
     if held:
         fit.solve(held)
     shown = [name for name in MEANINGS if name in fit.free and name not in left and fit.unknowns[name].enough]
@@ -89,7 +89,9 @@ def identify(
     has_wheel = "steering_wheel" in (source, *windows.samples) and not ratio
     missing = _missing({*given, *(entry.name for entry in found), *["steering_ratio"] * (not has_wheel)})
     speeds = tuple(np.quantile(windows.speed, (0.02, 0.98)).tolist())
-    return Findings(found, missing, remarks, _try_unseen(fit, held), windows.count * BODY, speeds)
+    return Findings(
+        found, missing, remarks, _try_unseen(fit, held) if found else None, windows.size * BODY, speeds
+    )
 
 
 def _nothing(remarks: list[str], reason: str, given: Collection[str]) -> Findings:
@@ -143,13 +145,13 @@ def _meets_a_rate_limit(fit: Fit) -> bool:
     fit.reweigh()
     unlimited, without = dict(fit.values), fit.costs().item()
     rates, lags = np.meshgrid(
-        quickest * np.geomspace(0.08, 0.9, 8), (1.0, 0.7, 0.3) if "lag" in fit.free else 1.0
+        quickest * np.geomspace(0.1, 1.0, 10), (1.0, 0.7, 0.3) if "lag" in fit.free else 1.0
     )
     rates, lags = rates.ravel().clip(0.01, FASTEST_REAL_STEERING), lags.ravel() * fit.values["lag"]
     best = fit.costs(rate=rates, lag=lags).argmin()
     fit.values.update(rate=rates.item(best), lag=lags.item(best))
     fit.solve()
-    if fit.costs().item() < _CLEARLY_LESS * without and fit.values["rate"] <= FASTEST_REAL_STEERING:
+    if fit.costs().item() < without - _CLEARLY_LESS and fit.values["rate"] <= FASTEST_REAL_STEERING:
         return True
     fit.values = unlimited
     return False

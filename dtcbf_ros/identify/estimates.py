@@ -8,7 +8,7 @@ from dtcbf_ros.identify.fit import Fit, Spread
 from dtcbf_ros.identify.model import STIFFEST
 from dtcbf_ros.identify.unknowns import MEANINGS, RELATIVE
 
-_EXCLUDED = 3.0  # times `enough`: an interval this wide still counts, if the old value lies outside it
+_EXCLUDED = 2.0  # times `enough`: an interval this wide still counts, if the old value lies outside it
 _TWINS = 0.5  # two values cannot be told apart if knowing one shrinks the other's interval to this share
 
 
@@ -26,7 +26,7 @@ def unshown(fit: Fit, spreads: Callable[[Collection[str]], Spread]) -> list[str]
     """The values to leave as they were. Each is given up in turn, which may let the drive show another."""
     left: list[str] = []
     while True:
-        # The steering ratio has no value to be left at, so it helps no other.
+        # The steering ratio has no value to be left at, so it helps no other, and all may hang on it.
         spread = spreads([name for name in left if name != "ratio"])
         vague = {
             name: _vagueness(fit, spread, name)
@@ -34,7 +34,7 @@ def unshown(fit: Fit, spreads: Callable[[Collection[str]], Spread]) -> list[str]
             if fit.unknowns[name].enough and name not in left
         }
         if "ratio" in vague and _vagueness(fit, spreads(()), "ratio") > 1:
-            left.append("ratio")
+            left += ["ratio"] if fit.windows.source != "steering_wheel" else list(vague)
         elif max(vague.values(), default=0.0) > 1:
             left.append(max(vague, key=vague.__getitem__))
         else:
@@ -59,19 +59,19 @@ def estimates(fit: Fit, spread: Spread, shown: Collection[str], config: Config) 
         value, reach, entry = values[name], _reach(fit, spread, name), fit.unknowns[name]
         low, high = max(entry.low, value - reach), min(entry.high, value + reach)
         if name == "rear":
-            yield Estimate(
-                MEANINGS[name][0], *(load * vehicle.cg_to_front / each for each in (value, high, low))
-            )
+            yield _stiffness("rear", load * vehicle.cg_to_front, value, reach)
         else:
             yield Estimate(MEANINGS[name][0], value, low, high)
     if {"rear", "understeer"} & set(shown):
         slip = values["rear"] + values["understeer"]
         reach = spread.reach(rear=1.0, understeer=1.0) + fit.unknowns["rear"].floor * slip
-        sizes = (
-            load * vehicle.cg_to_rear / max(each, STIFFEST) for each in (slip, slip + reach, slip - reach)
-        )
         remark = "" if "rear" in shown else "gives the understeer, with the rear stiffness as it was"
-        yield Estimate("vehicle.stiffness_front", *sizes)._replace(remark=remark)
+        yield _stiffness("front", load * vehicle.cg_to_rear, slip, reach)._replace(remark=remark)
+
+
+def _stiffness(axle: str, mass: float, slip: float, reach: float) -> Estimate:
+    value, low, high = (mass / max(each, STIFFEST) for each in (slip, slip + reach, slip - reach))
+    return Estimate(f"vehicle.stiffness_{axle}", value, low, high)
 
 
 def _reach(fit: Fit, spread: Spread, name: str) -> float:

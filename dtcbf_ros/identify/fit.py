@@ -4,20 +4,17 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import least_squares
 from scipy.stats import t as student
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.identify.log import spread
 from dtcbf_ros.identify.model import predict
 from dtcbf_ros.identify.unknowns import RELATIVE, Unknown
+from dtcbf_ros.identify.weights import Weights
 from dtcbf_ros.identify.windows import Windows
 
 CONFIDENCE = 0.95
-_OUTLIER = 6.0  # standard deviations, from which a sample has no weight
-_QUIETEST = 2e-3  # share of a signal's size; no sensor is trusted further, as the model is no better
 _NUDGE = 1e-4  # of a value's size, for its derivative
 
 
@@ -36,7 +33,7 @@ class Spread(NamedTuple):
 
 
 class Fit:
-    """`values` holds the best so far. Each window may be off as a whole, as wind and bank make it."""
+    """`values` holds the best so far."""
 
     def __init__(
         self, windows: Windows, config: Config, unknowns: Mapping[str, Unknown], tick: Callable[[], None]
@@ -44,7 +41,7 @@ class Fit:
         self.windows, self._config, self.unknowns, self._tick = windows, config, unknowns, tick
         self.values = {name: entry.start for name, entry in unknowns.items()}
         self.free = [name for name, entry in unknowns.items() if entry.doubt]
-        self._weights: dict[str, tuple[Array, sparse.csr_matrix, Array]] = {}
+        self._weights: dict[str, Weights] = {}
 
     def predicted(self, **changes: Array | float) -> dict[str, Array]:
         """With a column for each entry of the arrays in `changes`."""
@@ -60,28 +57,10 @@ class Fit:
 
     def reweigh(self, used: np.ndarray | None = None) -> None:
         """Weigh each sample by the present errors. `used` says which windows count."""
-        count = self.windows.count
-        for name, column in self.errors().items():
-            samples, errors = self.windows.samples[name], column[:, 0]
-            starts = np.flatnonzero(np.diff(samples.window, prepend=-1))
-            levels = np.array([np.median(part) for part in np.split(errors, starts[1:])])
-            within = errors - np.repeat(levels, np.diff(starts, append=len(errors)))
-            noise = max(
-                spread(within),
-                np.quantile(np.abs(within), 0.9) / 2.5,
-                _QUIETEST * spread(samples.value),
-                1e-6,
-            )
-            weights = np.maximum(1 - (within / (_OUTLIER * noise)) ** 2, 0.0) / noise
-            weights *= 1.0 if used is None else used[samples.window]
-            # Generalised least squares for a level of its own in each window: take part of its mean away.
-            totals = np.bincount(samples.window, weights**2, count) + 1e-300
-            wander = spread(np.append(levels, -levels))
-            taken = (1 - 1 / np.sqrt(1 + totals * wander**2)) / totals
-            sums = sparse.csr_matrix(
-                (weights**2, (samples.window, np.arange(len(errors)))), (count, len(errors))
-            )
-            self._weights[name] = weights, sums, taken
+        used, samples = np.ones(self.windows.size, bool) if used is None else used, self.windows.samples
+        self._weights = {
+            name: Weights(samples[name], column[:, 0], used) for name, column in self.errors().items()
+        }
 
     def costs(self, **changes: Array | float) -> Array:
         return np.square(self._weighted(**changes)).sum(axis=0)
@@ -131,12 +110,9 @@ class Fit:
         return given
 
     def _weighted(self, **changes: Array | float) -> Array:
-        rows = []
-        for name, errors in self.errors(**changes).items():
-            weights, sums, taken = self._weights[name]
-            level = taken[:, None] * (sums @ errors)
-            rows.append(weights[:, None] * (errors - level[self.windows.samples[name].window]))
-        return np.concatenate(rows)
+        return np.concatenate(
+            [self._weights[name](errors) for name, errors in self.errors(**changes).items()]
+        )
 
     def _slopes(self, values: dict[str, float]) -> tuple[Array, Array]:
         """The weighted errors at these values, and their derivatives."""

@@ -24,7 +24,7 @@ _NEARLY_ALL = 0.95
 
 def noise_and_bounds(fit: Fit, logs: Sequence[Log], config: Config) -> Iterator[Estimate]:
     errors = {name: column[:, 0] for name, column in fit.errors().items()}
-    window, count = fit.windows.samples["yaw_rate"].window, fit.windows.count
+    window, count = fit.windows.samples["yaw_rate"].window, fit.windows.size
     levels = np.array([np.median(errors["yaw_rate"][window == index]) for index in range(count)])
     noises = {"yaw_rate": errors["yaw_rate"] - levels[window]}
     if "steering" in errors:  # the controller takes this sensor as it is, with its gain and its zero
@@ -62,7 +62,8 @@ def _size(name: str, sizes: list[float]) -> Estimate:
 def _bound(name: str, config: Config, value: float, low: float, high: float) -> Iterator[Estimate]:
     least = getattr(config.bounds, name)
     remark = "" if value > least else "the drive met no more than it was"
-    yield Estimate(f"bounds.{name}", *(float(max(least, size)) for size in (value, low, high)), remark)
+    value, low, high = (float(max(least, size)) for size in (value, low, high))
+    yield Estimate(f"bounds.{name}", value, low, high, remark)
 
 
 def _quick_part(log: Log, name: str) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.identify.windows import LATEST, Samples, Windows
+from dtcbf_ros.identify.windows import GRAVITY, LATEST, Samples, Windows
 
 Values = Mapping[str, Array]  # by the names of `unknowns`, with an entry for each set
 SOFTEST, STIFFEST = 0.1, 4e-4  # rad of an axle's slip for each m/s^2
@@ -16,7 +16,7 @@ def predict(windows: Windows, config: Config, values: Values) -> dict[str, Array
     """What each sensor should have read. The arrays have a row for each sample, and a column for each set."""
     tyre = _tyre_angles(windows, config, values)
     sideways, yaw_rate = _motion(windows, config, values, np.tan(tyre))
-    found = {}
+    found: dict[str, Array] = {}
     for name, samples in windows.samples.items():
         if name == "yaw_rate":
             found[name] = _at(yaw_rate, samples, windows.step, 1.0) + values["gyro_bias"]
@@ -66,6 +66,10 @@ def _motion(windows: Windows, config: Config, values: Values, steering: Array) -
     # Each axle's stiffness for each kilogram, and the mass for each unit of inertia.
     front = b / vehicle.wheelbase / np.maximum(values["rear"] + values["understeer"], STIFFEST)
     rear, agility = a / vehicle.wheelbase / values["rear"], vehicle.mass / values["inertia"]
+    lift = (values["height"] * windows.surge[..., None] / GRAVITY).clip(
+        -a / 2, b / 2
+    )  # moves load to the rear
+    front, rear = front * (1 - lift / b), rear * (1 + lift / a)
     balance, per_speed = b * rear - a * front, half / speed
     a11, a12 = -(front + rear) * per_speed, balance * per_speed - half * speed
     a21, a22 = agility * balance * per_speed, -agility * (a * a * front + b * b * rear) * per_speed

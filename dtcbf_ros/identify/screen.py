@@ -71,7 +71,7 @@ def first_look(windows: Windows, config: Config) -> tuple[float, float, str]:
     shift, (related, slope) = max(zip(shifts, lines), key=lambda entry: abs(entry[1][0]))
 
     low, high = np.quantile(
-        uniform_filter1d(speed * yaw_rate, max(1, len(time) // windows.count // 10)), (0.005, 0.995)
+        uniform_filter1d(speed * yaw_rate, max(1, len(time) // windows.size // 10)), (0.005, 0.995)
     )
     if high - low < _GENTLEST:
         return 0.0, 1.0, "the car hardly turns"

@@ -52,20 +52,27 @@ def unknowns(
     rear = vehicle.mass * vehicle.cg_to_front / (vehicle.wheelbase * vehicle.stiffness_rear)
     usual = vehicle.mass * vehicle.cg_to_front * vehicle.cg_to_rear
     inertia, commanded = vehicle.yaw_inertia, windows.source == "command"
+    timing = 0.001 + 0.17 * windows.blur
     found = {
-        "delay": Unknown(actuator.delay, 0.2, 0.0, 0.5, 0.04, 0.001),
-        "lag": Unknown(actuator.time_constant, 0.2 * commanded, 0.0, 1.0, 0.04, 0.001),
-        "rate": Unknown(actuator.max_rate, FASTEST_REAL_STEERING * commanded, 0.01, NO_LIMIT, 0.15, 0.01),
-        "gain": Unknown(actuator.gain, 1.0 * commanded, 0.1, 10.0, 0.05, 0.002),
-        "offset": Unknown(actuator.offset, 0.05, -0.3, 0.3, 0.003, 2e-5),
+        "delay": Unknown(actuator.delay, 0.2, 0.0, 0.5, 0.04, timing),
+        "lag": Unknown(actuator.time_constant, 0.2 * commanded, 0.0, 1.0, 0.04, timing),
+        "rate": Unknown(
+            actuator.max_rate,
+            FASTEST_REAL_STEERING * commanded,
+            0.01,
+            NO_LIMIT,
+            0.15,
+            0.02 + 2 * windows.blur,
+        ),
+        "gain": Unknown(actuator.gain, 1.0 * commanded, 0.1, 10.0, 0.05, 0.005 + windows.blur / 2),
+        "offset": Unknown(actuator.offset, 0.05, -0.3, 0.3, 0.003, 5e-5),
         "ratio": Unknown(
-            ratio or USUAL_RATIO, 20.0 * (not ratio and "steering_wheel" in signals), 1, 100, 0.05
+            ratio or USUAL_RATIO, 20.0 * (not ratio and "steering_wheel" in signals), 1, 100, 0.07
         ),
-        "understeer": Unknown(understeer(vehicle), 0.005, -0.02, 0.05, 0.001, 1e-5),
-        "rear": Unknown(rear, max(rear, 0.005), STIFFEST, SOFTEST, 0.25, 0.005),
-        "inertia": Unknown(
-            inertia, 0.2 * usual + abs(inertia - usual) / 2, usual / 4, 4 * usual, 0.15, 0.005
-        ),
+        "understeer": Unknown(understeer(vehicle), 0.005, -0.02, 0.05, 0.0015, 1e-4),
+        "rear": Unknown(rear, max(rear, 0.005), STIFFEST, SOFTEST, 0.25, 0.02),
+        "inertia": Unknown(inertia, 0.2 * usual + abs(inertia - usual) / 2, usual / 4, 4 * usual, 0.15, 0.02),
+        "height": Unknown(0.0, vehicle.wheelbase / 5, -vehicle.wheelbase, vehicle.wheelbase),  # of the mass
         "gyro_bias": Unknown(0.0, config.bounds.yaw_rate / 2, -0.1, 0.1),
         "sideways_bias": Unknown(0.0, 0.2 * ("lateral_velocity" in signals), -2.0, 2.0),
         "sensor_gain": Unknown(1.0, 0.015 * ("steering" in signals), 0.1, 10.0),

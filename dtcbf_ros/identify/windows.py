@@ -20,6 +20,7 @@ _GROUPS = 40  # of neighbouring windows, whose errors are taken as independent
 _GAP, _BREAK = 0.25, 5.0  # s without a sample, which spoil what follows, and which end a stretch
 _SLOWEST = 0.7  # wheelbases a second
 _LINEAR = 4.0  # m/s^2 up to which tyres are taken as linear, unless limits.max_acceleration is more
+_SURGE_TIME = 0.6  # s
 _DENSEST = 0.009  # s between the samples that are compared
 
 
@@ -36,18 +37,20 @@ class Windows(NamedTuple):
 
     source: str  # the signal that drives the model
     step: float
+    blur: float  # s between the samples of that signal, where it was not logged at each change
     inputs: Array  # from LATEST before the start until EARLIEST after the end
     speed: Array
     side: Array  # m/s^2 from the road's bank
+    surge: Array  # m/s^2 forwards
     samples: dict[str, Samples]
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return self.speed.shape[1]
 
     @property
     def groups(self) -> np.ndarray:
-        return np.arange(self.count) * min(_GROUPS, self.count) // self.count
+        return np.arange(self.size) * min(_GROUPS, self.size) // self.size
 
 
 class _Window(NamedTuple):
@@ -74,8 +77,10 @@ def cut(logs: Sequence[Log], source: str, config: Config) -> Windows | None:
             indices, times, values = zip(*parts)
             owners = np.repeat(indices, [len(entry) for entry in times])
             samples[name] = Samples(owners, np.concatenate(times), np.concatenate(values))
-    inputs, speed, side = (np.column_stack([window[part] for window in found]) for part in range(3))
-    return Windows(source, step, inputs, speed, side, samples)
+    inputs, speed, side = map(np.column_stack, zip(*(window[:3] for window in found)))
+    blur = max(log.signals[source].interval * (not log.signals[source].held) for log in logs)
+    surge = np.gradient(uniform_filter1d(speed, round(_SURGE_TIME / step), 0, mode="nearest"), step, axis=0)
+    return Windows(source, step, blur, inputs, speed, side, surge, samples)
 
 
 def _windows(log: Log, source: str, step: float, config: Config) -> Iterator[_Window]:
@@ -90,7 +95,9 @@ def _windows(log: Log, source: str, step: float, config: Config) -> Iterator[_Wi
         speed = uniform_filter1d(signals["speed"].at(middles), 5, mode="nearest")
         side = -GRAVITY * np.sin(signals["roll"].at(middles)) if "roll" in signals else 0 * middles
         turning = speed * uniform_filter1d(signals["yaw_rate"].at(middles), 15)
-        usable = (speed > slowest) & (np.abs(turning) < max(_LINEAR, config.limits.max_acceleration))
+        # Where most of a drive seems to be beyond that, its unit is wrong, which must still be found out.
+        linear = max(_LINEAR, config.limits.max_acceleration, 4 * np.median(np.abs(turning)))
+        usable = (speed > slowest) & (np.abs(turning) < linear)
         usable &= _covered(signals["speed"], middles, 4 * _GAP) & _covered(signals[source], middles, _GAP)
         scored = minimum_filter1d(usable, lead, mode="constant", origin=(lead - 1) // 2)
         for first in range(0, count - lead, body):

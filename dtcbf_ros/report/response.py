@@ -34,8 +34,7 @@ def draw_response(trial: Trial, path: Path) -> None:
         f"before: {trial.error_before:.2g} rad/s off",
         f"fitted: {trial.error:.2g} rad/s off",
     ]
-    figure.legend(panels["r"].lines[:3], labels, loc="lower center", ncols=3, bbox_to_anchor=(0.5, 0.0))
-    figure.supxlabel(" ")
+    figure.legend(panels["r"].lines[:3], labels, loc="outside lower center", ncols=3)
     panels["r"].set(
         ylabel="yaw rate (rad/s)", ylim=span, title="Parts of the drive that the fit had not seen"
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import check_writable
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import RoadMessage, StateMessage
 from dtcbf_ros.road.routes import lane_limit
@@ -111,4 +112,4 @@ def check_report_path(path: str | Path) -> Path:
         raise InputError(f"{path}: a report must end in .png, .svg or .pdf")
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
-    return path
+    return check_writable(path)

@@ -72,6 +72,24 @@ def test_a_hand_over_that_nobody_announces_is_gentle(seed):
     assert safe[-1]
 
 
+@pytest.mark.parametrize(
+    "case", [(30.0, -0.75, 1.62, 2.0, False, "nothing", 0.0), (30.0, 0.27, 1.17, 1.0), (5.0, -0.5, 1.62, 2.0)]
+)
+def test_so_is_one_in_a_bend(case):
+    assert_gentle(*hand_over(*case)[1][:2])
+
+
+def test_a_person_who_takes_a_bend_with_us_does_not_wind_the_command_up():
+    controller, plant, gaps = Controller(DEFAULT), Bicycle(DEFAULT, 5.0, -0.7), []
+    for tick in range(800):
+        bend, ahead = (0.08 * min(1, max(0, when / 300)) for when in (tick, tick + 20))
+        lane = Lane("", plant.offset, plant.heading, bend, [(max(0.0, 15 - tick / 20), 0.08)])
+        gaps.append(controller.step(plant.sense(), [lane]).steering - plant.angle)
+        wanted = -0.7 - plant.offset - 1.8 * (5 * math.sin(plant.heading) + plant.nu)
+        plant.advance(math.atan(2.7 * (ahead + wanted / 25)), bend)
+    assert max(gaps[400:]) < 0.08
+
+
 @pytest.mark.parametrize("sensor, cause", [(False, following.NOT_TURNING), (True, following.NOT_STEERING)])
 def test_a_car_that_does_not_follow_is_reported_and_the_command_stays_near_its_angle(sensor, cause):
     results, _ = hand_over(15.0, 0.3, 8.0, sensor=sensor)
