@@ -22,5 +22,12 @@ endforeach()
 install(PROGRAMS ${PROJECT_BINARY_DIR}/executables/dtcbf DESTINATION bin)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # test/colcon holds what needs no more than requirements.txt and pytest. `make test` runs all.
+  ament_add_pytest_test(installed test/colcon TIMEOUT 300 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}
+    APPEND_ENV PYTHONPATH=${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR})
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -32,7 +32,7 @@ TEST = [
     "mcap",
     "ruff==0.17.8",
     "mypy==2.5.0",
-    "highway-env>=1.10",
+    "highway-env>=1.12",
     "types-PyYAML",
 ]
 

@@ -52,11 +52,15 @@
       nominal: 0.25  # How long a nominal command stays valid. (s)
       coast: 1.0  # How long commands go on after state or curvature is lost. (s)
       obstacles: 1.0  # How long a stream of obstacles may be silent; 0 for ever. (s)
+      transform: 2.0  # How old a transform on /tf may be; 0 for any age. (s)
     adapter:
       reference_to_cg: 0.0  # Odometry's reference point to the centre of mass, forwards. (m)
       road_width: 0.0  # Width, centred on the path, that a bypass may use; 0 for the road file's, or the lane alone. (m)
       clearance: 0.3  # Gap between a bypass lane and its obstacle. (m)
       path_noise: 0.0  # Scatter of the path's points; 0 to estimate it. (m)
+      road_left: 0.0  # From the path to the road's left edge, if not half its width. (m)
+      road_right: 0.0  # The same to the right. (m)
+      base_frame: ''  # The car's frame, if not the odometry's child. Where reference_to_cg is 0, base_link is tried.
     bounds:
       side_acceleration: 0.3  # Largest push from wind and road bank. (m/s^2)
       steering: 0.001  # Largest error of the tyre angle: offset and backlash. (rad)

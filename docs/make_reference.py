@@ -41,7 +41,9 @@ def default_profile() -> str:
         if group and f"    {group}:" not in lines:
             lines.append(f"    {group}:")
         unit = f" ({spec.unit})" if spec.unit else ""
-        lines.append(f"    {'  ' * bool(group)}{leaf}: {spelt(spec.default)}  # {spec.description}{unit}")
+        lines.append(
+            f"    {'  ' * bool(group)}{leaf}: {spelt(spec.default) or repr('')}  # {spec.description}{unit}"
+        )
     return "\n".join(lines) + "\n"
 
 

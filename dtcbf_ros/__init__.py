@@ -8,18 +8,35 @@ from typing import TYPE_CHECKING, Any
 __path__ = extend_path(__path__, __name__)
 
 __version__ = "0.2.0"
-__all__ = ["Config", "Controller", "InputError", "Lane", "Result", "Status", "VehicleState", "load_config"]
+__all__ = [
+    "Car",
+    "Config",
+    "Controller",
+    "InputError",
+    "Lane",
+    "Obstacle",
+    "Result",
+    "SafetyLayer",
+    "Status",
+    "VehicleState",
+    "load_config",
+]
 
 if TYPE_CHECKING:
     from dtcbf_ros.config import Config, load_config
     from dtcbf_ros.errors import InputError
     from dtcbf_ros.lateral.controller import Controller
     from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
+    from dtcbf_ros.layer import Car, SafetyLayer
+    from dtcbf_ros.messages import Obstacle
 
 _MODULES = {
     "Config": "config",
     "load_config": "config",
     "InputError": "errors",
+    "Car": "layer",
+    "SafetyLayer": "layer",
+    "Obstacle": "messages",
     "Controller": "lateral.controller",
 }
 

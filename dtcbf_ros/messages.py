@@ -48,6 +48,7 @@ class Command(NamedTuple):
     jerk: float = 0.0
     steering_rate: float = 0.0
     frame: str = ""
+    longitudinal: Fields | None = None  # Autoware's, which goes out as it came while the speed does
 
 
 class Odometry(NamedTuple):
@@ -62,14 +63,50 @@ class Odometry(NamedTuple):
     lateral_velocity: float
     yaw_rate: float
     covariance: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # of x, of x with y, of y, of yaw
+    child: str = ""  # the frame whose pose it is
 
 
 class Obstacle(NamedTuple):
+    """A rectangle round its centre. `length` and `speed` are along `heading`."""
+
     x: float
     y: float
     heading: float
     length: float
     width: float
+    speed: float = 0.0
+
+
+class Boxes(NamedTuple):
+    """All obstacles that a source knows."""
+
+    stamp: int
+    frame: str
+    bodies: Sequence[Obstacle]
+    moving: bool = False  # whether it gives their speed
+    solids: Sequence[tuple[float, ...]] = ()  # in space, each body's z, height and quaternion
+
+
+class Scan(NamedTuple):
+    """A laser's ranges, at angles from `first` on. They count between `nearest` and `furthest`."""
+
+    stamp: int
+    frame: str
+    ranges: Sequence[float]
+    first: float
+    step: float
+    nearest: float
+    furthest: float
+
+
+class Transform(NamedTuple):
+    """The pose of `child` in `parent`. A static one has no `stamp`."""
+
+    parent: str
+    child: str
+    stamp: int | None
+    shift: tuple[float, ...]
+    turn: tuple[float, ...]  # a quaternion: x, y, z, w
 
 
 class DriveType(NamedTuple):
@@ -82,6 +119,7 @@ class DriveType(NamedTuple):
 
 DRIVE_TYPES = {
     "ackermann": DriveType("ackermann_msgs/msg/AckermannDriveStamped", "nominal_drive", "drive"),
+    "autoware": DriveType("autoware_control_msgs/msg/Control", "nominal_control_cmd", "control_cmd"),
     "twist": DriveType("geometry_msgs/msg/Twist", "nominal_cmd_vel", "cmd_vel"),
     "twist_stamped": DriveType("geometry_msgs/msg/TwistStamped", "nominal_cmd_vel", "cmd_vel"),
 }
@@ -134,7 +172,9 @@ def read_road(message: Any) -> RoadMessage:
 
 
 def read_command(message: Any, wheelbase: float) -> Command:
-    """Read a SteeringCommand, AckermannDriveStamped, Twist or TwistStamped."""
+    """Read a SteeringCommand, AckermannDriveStamped, Control, Twist or TwistStamped."""
+    if hasattr(message, "longitudinal"):
+        return _read_control(message)
     stamp = nanoseconds(message.header.stamp) if hasattr(message, "header") else 0
     if hasattr(message, "steering_angle"):
         return Command(stamp, message.steering_angle)
@@ -158,6 +198,15 @@ def read_command(message: Any, wheelbase: float) -> Command:
     )
 
 
+def _read_control(message: Any) -> Command:
+    part = message.longitudinal
+    kept: Fields = {name: time_fields(nanoseconds(getattr(part, name))) for name in ("stamp", "control_time")}
+    kept |= {name: float(getattr(part, name)) for name in ("velocity", "acceleration", "jerk")}
+    kept |= {name: bool(getattr(part, name)) for name in ("is_defined_acceleration", "is_defined_jerk")}
+    steering = float(message.lateral.steering_tire_angle)
+    return Command(nanoseconds(message.stamp), steering, kept["velocity"], longitudinal=kept)
+
+
 def read_steering(message: Any) -> tuple[int, float]:
     """The stamp and the angle of one of STEERING_TYPES. Of joints, those named for steering count."""
     if hasattr(message, "steering_tire_angle"):
@@ -175,10 +224,12 @@ def read_steering(message: Any) -> tuple[int, float]:
 
 def read_odometry(message: Any) -> Odometry:
     """Read a nav_msgs/Odometry. An orientation that was never set gives a yaw of NaN."""
-    position, q, twist = message.pose.pose.position, message.pose.pose.orientation, message.twist.twist
-    sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
-    yaw = math.atan2(sine, cosine) if 1e-9 < math.hypot(sine, cosine) < 1e3 else math.nan
-    stamp, frame = nanoseconds(message.header.stamp), message.header.frame_id
+    position, yaw, twist = (
+        message.pose.pose.position,
+        yaw_of(message.pose.pose.orientation),
+        message.twist.twist,
+    )
+    stamp, frame = nanoseconds(message.header.stamp), frame_name(message.header.frame_id)
     xx, xy, yy, turned = (float(message.pose.covariance[index]) for index in (0, 1, 7, 35))
     return Odometry(
         stamp,
@@ -190,20 +241,19 @@ def read_odometry(message: Any) -> Odometry:
         twist.linear.y,
         twist.angular.z,
         (xx, xy, yy, turned),
+        frame_name(message.child_frame_id),
     )
 
 
-def read_path(message: Any) -> tuple[str, list[tuple[float, float]]]:
-    """Return the frame and the points of a nav_msgs/Path. Its orientations are not used."""
-    frame = message.header.frame_id or (message.poses[0].header.frame_id if message.poses else "")
-    return frame, [(entry.pose.position.x, entry.pose.position.y) for entry in message.poses]
+def yaw_of(q: Any) -> float:
+    """NaN for a quaternion that was never set."""
+    sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
+    return math.atan2(sine, cosine) if 1e-9 < math.hypot(sine, cosine) < 1e3 else math.nan
 
 
-def read_obstacles(message: Any) -> tuple[str, list[Obstacle]]:
-    found = [
-        Obstacle(entry.x, entry.y, entry.heading, entry.length, entry.width) for entry in message.obstacles
-    ]
-    return message.header.frame_id, found
+def frame_name(frame_id: str) -> str:
+    """ROS 1 wrote frames with a slash in front."""
+    return frame_id.strip("/")
 
 
 def time_fields(stamp: int) -> Fields:
@@ -244,6 +294,12 @@ def drive_fields(kind: str, command: Command, wheelbase: float) -> Fields:
     """The command as the message that DRIVE_TYPES gives for `kind`."""
     steering, speed = command.steering, command.speed or 0.0
     head = {"header": {"stamp": time_fields(command.stamp), "frame_id": command.frame}}
+    if kind == "autoware":
+        stamp = {"stamp": time_fields(command.stamp)}
+        own = {**stamp, "velocity": speed, "acceleration": command.acceleration, "jerk": 0.0}
+        own |= {"is_defined_acceleration": True, "is_defined_jerk": False, "control_time": time_fields(0)}
+        lateral = {**stamp, "steering_tire_angle": steering}
+        return {**stamp, "lateral": lateral, "longitudinal": command.longitudinal or own}
     if kind == "ackermann":
         limits = {
             "acceleration": command.acceleration,

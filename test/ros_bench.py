@@ -40,7 +40,8 @@ class Bench:
 
     def __exit__(self, *_):
         for process in self.processes:
-            process.terminate()  # a killed one leaves its shared memory behind
+            if process.poll() is None:  # a killed one leaves its shared memory behind
+                os.killpg(process.pid, signal.SIGTERM)
             try:
                 process.wait(10)
             except subprocess.TimeoutExpired:

@@ -34,7 +34,7 @@ def test_the_failure_table_has_every_status_and_names_real_tests():
 
 
 @pytest.mark.parametrize(
-    "name", ["cbf.formula", "cbf.safety_filter", "config.parameter_file", "lateral.controller"]
+    "name", ["cbf.formula", "cbf.safety_filter", "config.parameter_file", "lateral.controller", "layer"]
 )
 def test_docstring_examples(name):
     failed, tried = doctest.testmod(importlib.import_module(f"dtcbf_ros.{name}"))

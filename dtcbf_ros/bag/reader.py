@@ -1,4 +1,4 @@
-"""Opens a rosbag2 in any of its forms, and accounts for every message that it declares."""
+"""Opens a rosbag2 in any of its forms, or a ROS 1 bag, and accounts for every message that it declares."""
 
 import itertools
 import re
@@ -11,19 +11,24 @@ from pathlib import Path
 from typing import Any
 
 import zstandard
+from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2 import Reader
 
 from dtcbf_ros.bag.salvage import Record, salvage
-from dtcbf_ros.bag.types import typestore
+from dtcbf_ros.bag.types import ros1_typestore, typestore
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import parse_yaml, read_text
 
-_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag")
 _ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.name == "metadata.yaml" or path.name.endswith((*_ENDINGS, ".bag"))
+    return path.is_dir() or path.name == "metadata.yaml" or path.name.endswith(_ENDINGS)
+
+
+def _reader(part: Path) -> Any:
+    return Ros1Reader(part) if part.suffix == ".bag" else Reader(part)
 
 
 class Bag:
@@ -58,6 +63,9 @@ class Bag:
         """Yield (role, time of recording, message) for the topics that `roles` maps to a role."""
         self._read = 0
         for part in self._parts:
+            decode = (
+                ros1_typestore().deserialize_ros1 if part.suffix == ".bag" else typestore().deserialize_cdr
+            )
             for topic, kind, time, data in self._records(part):
                 self._read += 1
                 if topic in roles:
@@ -67,7 +75,7 @@ class Bag:
                             if data[:4] == _ZSTD
                             else data
                         )
-                        message = typestore().deserialize_cdr(data, kind)
+                        message = decode(data, kind)
                     except Exception:  # rosbags raises many kinds
                         self._warn(f"messages on {topic} that are not a valid {kind} were left out")
                     else:
@@ -86,7 +94,7 @@ class Bag:
             raise InputError(f"{path}: no such bag")
         if path.is_file() and not path.name.endswith(_ENDINGS):
             raise InputError(
-                f"{path}: not a rosbag2, which is a folder or a file ending in {', '.join(_ENDINGS)}"
+                f"{path}: not a bag, which is a folder or a file ending in {', '.join(_ENDINGS)}"
             )
         if path.is_file():
             return [path]
@@ -94,7 +102,7 @@ class Bag:
         parts = [part for part in parts if part.with_suffix("") not in parts]  # unpacked beside the packed
         parts.sort(key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.name))
         if not parts:
-            raise InputError(f"{path}: the folder holds no .mcap or .db3 file")
+            raise InputError(f"{path}: the folder holds no .mcap, .db3 or .bag file")
         if (path / "metadata.yaml").exists():
             try:
                 metadata = parse_yaml(read_text(path / "metadata.yaml"), "metadata.yaml")
@@ -119,7 +127,7 @@ class Bag:
     def _count(self, part: Path) -> bool:
         """Add a part's topics, and say whether it is intact."""
         if not Path(self._scratch.name, f"{part.name}-wal").exists():
-            with suppress(Exception), Reader(part) as reader:
+            with suppress(Exception), _reader(part) as reader:
                 for entry in reader.connections:
                     self.topics[entry.topic, entry.msgtype] += entry.msgcount
                 return True
@@ -132,7 +140,7 @@ class Bag:
         done = 0
         if part not in self._damaged:
             try:
-                with Reader(part) as reader:
+                with _reader(part) as reader:
                     for entry, time, data in reader.messages() if reader.connections else ():
                         done += 1
                         yield entry.topic, entry.msgtype, time, data

@@ -7,7 +7,8 @@ from typing import Any
 
 from dtcbf_ros import __version__, messages
 from dtcbf_ros.bag.findings import Findings
-from dtcbf_ros.bag.foreign import adapt, own_track
+from dtcbf_ros.bag.foreign import adapt
+from dtcbf_ros.bag.own_track import Stretch, own_track
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.timeline import Event, Moment, paced_ticks, recorded_ticks
 from dtcbf_ros.bag.topics import assign_roles
@@ -38,6 +39,7 @@ class Replay:
         *,
         topics: Mapping[str, str] | None = None,
         road: str | None = None,
+        road_frame: str = "",
         use_own_track: bool = False,
         tolerance: float = 1e-6,
     ) -> None:
@@ -56,16 +58,17 @@ class Replay:
         elif not profile:
             self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
         self.config = self._configured(recorded)
-        self._line = load_road(road, self.config.adapter.path_noise) if road else None
+        self._stretches: list[Stretch] = (
+            [(0, load_road(road, self.config.adapter.path_noise))] if road else []
+        )
+        self._road_frame = messages.frame_name(road_frame)
         if use_own_track:
-            self._line = own_track(bag, self.roles["odometry"], self.config)
-        if self._line and self._line.note:
-            self._note(self._line.note)
+            self._stretches, self._road_frame = own_track(bag, self.roles["odometry"], self.config), ""
 
     def moments(self) -> Iterator[Moment]:
         events = self.bag.messages({topic: role for role, topic in self.roles.items()})
         events = (
-            adapt(events, self.config, self._line, self._skipped, self._note)
+            adapt(events, self.config, self._stretches, self._road_frame, self._skipped, self._note)
             if self.foreign
             else map(self._converted, events)
         )

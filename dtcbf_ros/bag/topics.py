@@ -6,6 +6,7 @@ from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.types import TOPICS
 from dtcbf_ros.errors import InputError, suggest
 from dtcbf_ros.messages import DRIVE_TYPES, STEERING_TYPES
+from dtcbf_ros.road.readers import OBSTACLE_TYPES, PATH_TYPES, TRANSFORM_TYPE
 
 _ANY_COMMAND = (TOPICS["nominal_command"], *(drive.message for drive in DRIVE_TYPES.values()))
 _OURS = {role: (kind,) for role, kind in TOPICS.items()} | {
@@ -15,8 +16,11 @@ _OURS = {role: (kind,) for role, kind in TOPICS.items()} | {
 }
 _FOREIGN = {
     "odometry": ("nav_msgs/msg/Odometry",),
-    "path": ("nav_msgs/msg/Path",),
-    "obstacles": ("dtcbf_ros/msg/ObstacleArray",),
+    "path": PATH_TYPES,
+    "obstacles": OBSTACLE_TYPES,
+    "steering": STEERING_TYPES,
+    "tf": (TRANSFORM_TYPE,),
+    "tf_static": (TRANSFORM_TYPE,),
     "drive": _ANY_COMMAND,
 }
 _OF_A_DRIVE = {
@@ -26,6 +30,13 @@ _OF_A_DRIVE = {
     "steering": STEERING_TYPES,
     "engaged": _OURS["engaged"],
 }
+# Nav2's, Autoware's and F1TENTH's, for where several topics could play a role.
+_USUAL = (
+    *("/localization/kinematic_state", "/ego_racecar/odom"),
+    *("/plan", "/planning/trajectory", "/planning/scenario_planning/trajectory"),
+    *("/scan", "/perception/object_recognition/objects"),
+    *("/control/command/control_cmd", "/vehicle/status/steering_status"),
+)
 ROLES = (*_OURS, *_FOREIGN)
 
 
@@ -96,12 +107,18 @@ def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> st
         found = {topic: kind for topic, kind in found.items() if kind == _ANY_COMMAND[best]}
     elif role == "steering":  # a plain number, or a command's type, could mean anything
         found = {topic: kind for topic, kind in found.items() if kind in STEERING_TYPES[:2]}
-    elif role == "engaged":  # any other Bool means something else
+    elif role == "obstacles":  # a tracker's objects say more than the scan that they came from
+        best = min(map(types.index, found.values()), default=0)
+        found = {topic: kind for topic, kind in found.items() if kind == types[best]}
+    elif role in ("engaged", "tf", "tf_static"):  # any other topic of that type means something else
         found = {topic: kind for topic, kind in found.items() if topic.rpartition("/")[2] == role}
     elif role == "drive":
-        found = {topic: kind for topic, kind in found.items() if "ackermann" in kind}
+        found = {topic: kind for topic, kind in found.items() if "ackermann" in kind or "autoware" in kind}
     usual = [topic for topic in found if topic.rpartition("/")[2] == role]
+    usual = usual or [topic for topic in _USUAL if topic in found][:1]
     candidates = usual or list(found)
+    if len(candidates) > 1 and role == "steering":
+        return None
     if len(candidates) > 1:
         raise InputError(f"{', '.join(candidates)} could each be the {role}: choose with --topic {role}=NAME")
     return candidates[0] if candidates else None

@@ -8,6 +8,7 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from dtcbf_ros.bag.foreign_types import DEFINITIONS
 from dtcbf_ros.files import share_folder
 from dtcbf_ros.messages import Fields
 
@@ -19,19 +20,24 @@ TOPICS = {
     "steering_command": "dtcbf_ros/msg/SteeringCommand",
     "barrier_state": "dtcbf_ros/msg/BarrierState",
 }
-# Older bags carry no definitions, and rosbags does not know this package.
-_DRIVE = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
-_ACKERMANN = {
-    "ackermann_msgs/msg/AckermannDrive": "".join(f"float32 {name}\n" for name in _DRIVE),
-    "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive\n",
-}
 
 
 @cache
 def typestore() -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
     ours = {f"dtcbf_ros/msg/{path.stem}": path.read_text() for path in (share_folder() / "msg").glob("*.msg")}
-    for name, text in (ours | _ACKERMANN).items():
+    for name, text in (ours | DEFINITIONS).items():
+        store.register(get_types_from_msg(text, name))
+    return store
+
+
+@cache
+def ros1_typestore() -> Typestore:
+    store = get_typestore(Stores.ROS1_NOETIC)
+    known = {name: text for name, text in DEFINITIONS.items() if name.startswith("ackermann")}
+    for name, text in (
+        known | {"tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms"}
+    ).items():
         store.register(get_types_from_msg(text, name))
     return store
 

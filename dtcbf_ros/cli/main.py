@@ -97,6 +97,7 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         help="name a topic, such as odometry=/odom",
     )
+    add("--road-frame", metavar="FRAME", default="", help="the frame of --road, if not the odometry's")
     add("--own-track", action="store_true", help="take the odometry's own track as the centre line")
     add("--live", action="store_true", help="play into a running controller_node, with /clock")
     add("--namespace", default="", help="that node's namespace")

@@ -29,6 +29,7 @@ def run(arguments: Namespace) -> int:
             overrides(arguments),
             topics=pairs("--topic", arguments.topic),
             road=arguments.road,
+            road_frame=arguments.road_frame,
             use_own_track=arguments.own_track,
             tolerance=arguments.tolerance,
         )

@@ -143,6 +143,7 @@ class Timeouts:
     nominal: float = setting(0.25, "How long a nominal command stays valid.", "s", 0.01, 10)
     coast: float = setting(1.0, "How long commands go on after state or curvature is lost.", "s", 0, 3)
     obstacles: float = added(1.0, "How long a stream of obstacles may be silent; 0 for ever.", "s", 0, 3600)
+    transform: float = added(2.0, "How old a transform on /tf may be; 0 for any age.", "s", 0, 3600)
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,13 @@ class Adapter:
     )
     clearance: float = setting(0.3, "Gap between a bypass lane and its obstacle.", "m", 0, 5)
     path_noise: float = setting(0.0, "Scatter of the path's points; 0 to estimate it.", "m", 0, 1)
+    road_left: float = added(
+        0.0, "From the path to the road's left edge, if not half its width.", "m", 0, 100
+    )
+    road_right: float = added(0.0, "The same to the right.", "m", 0, 100)
+    base_frame: str = added(
+        "", "The car's frame, if not the odometry's child. Where reference_to_cg is 0, base_link is tried."
+    )
 
 
 @dataclass(frozen=True)
@@ -179,7 +187,7 @@ class Config:
     drive_message: str = setting(
         "none",
         "A second message type for the nominal and the filtered command.",
-        choices=("none", "ackermann", "twist", "twist_stamped"),
+        choices=("none", "ackermann", "twist", "twist_stamped", "autoware"),
         read_only=True,
     )
     vehicle: Vehicle = Vehicle()

@@ -8,7 +8,7 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import FASTEST_REAL_STEERING
-from dtcbf_ros.identify.estimates import Estimate, estimates, twins, unshown
+from dtcbf_ros.identify.estimates import STAND_INS, Estimate, estimates, twins, unshown
 from dtcbf_ros.identify.fit import Fit
 from dtcbf_ros.identify.leftover import noise_and_bounds
 from dtcbf_ros.identify.log import Log
@@ -76,7 +76,7 @@ def identify(
         fit = _settled(windows, config, given, ratio, delay, scale, tick)
     spreads = fit.spreads()
     left, remarks = unshown(fit, spreads), [*remarks, *filter(None, [twins(fit, spreads)])]
-    held = [name for name in left if name not in ("ratio", "rate")]  # a limit that was met stays in the model
+    held = [name for name in left if name in STAND_INS]
     fit.values.update({name: fit.unknowns[name].start for name in held})
     if held:
         fit.solve(held)

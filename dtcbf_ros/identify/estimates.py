@@ -9,6 +9,8 @@ from dtcbf_ros.identify.model import STIFFEST
 from dtcbf_ros.identify.unknowns import MEANINGS, RELATIVE
 
 _EXCLUDED = 2.0  # times `enough`: an interval this wide still counts, if the old value lies outside it
+# Where one of these is left as it was, another makes up for it. Others stay free, or they would bias them.
+STAND_INS = ("delay", "lag", "gain", "understeer")
 _TWINS = 0.5  # two values cannot be told apart if knowing one shrinks the other's interval to this share
 
 
@@ -26,14 +28,13 @@ def unshown(fit: Fit, spreads: Callable[[Collection[str]], Spread]) -> list[str]
     """The values to leave as they were. Each is given up in turn, which may let the drive show another."""
     left: list[str] = []
     while True:
-        # The steering ratio has no value to be left at, so it helps no other, and all may hang on it.
-        spread = spreads([name for name in left if name != "ratio"])
+        spread = spreads([name for name in left if name in STAND_INS])
         vague = {
             name: _vagueness(fit, spread, name)
             for name in spread.names
             if fit.unknowns[name].enough and name not in left
         }
-        if "ratio" in vague and _vagueness(fit, spreads(()), "ratio") > 1:
+        if "ratio" in vague and _vagueness(fit, spreads(()), "ratio") > 1:  # all others may hang on it
             left += ["ratio"] if fit.windows.source != "steering_wheel" else list(vague)
         elif max(vague.values(), default=0.0) > 1:
             left.append(max(vague, key=vague.__getitem__))
@@ -63,8 +64,9 @@ def estimates(fit: Fit, spread: Spread, shown: Collection[str], config: Config) 
         else:
             yield Estimate(MEANINGS[name][0], value, low, high)
     if {"rear", "understeer"} & set(shown):
-        slip = values["rear"] + values["understeer"]
+        slip = (values["rear"] if "rear" in shown else fit.unknowns["rear"].start) + values["understeer"]
         reach = spread.reach(rear=1.0, understeer=1.0) + fit.unknowns["rear"].floor * slip
+        reach += abs(slip - values["rear"] - values["understeer"])
         remark = "" if "rear" in shown else "gives the understeer, with the rear stiffness as it was"
         yield _stiffness("front", load * vehicle.cg_to_rear, slip, reach)._replace(remark=remark)
 

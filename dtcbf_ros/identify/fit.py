@@ -39,7 +39,7 @@ class Fit:
         self, windows: Windows, config: Config, unknowns: Mapping[str, Unknown], tick: Callable[[], None]
     ) -> None:
         self.windows, self._config, self.unknowns, self._tick = windows, config, unknowns, tick
-        self.values = {name: entry.start for name, entry in unknowns.items()}
+        self.values = {name: entry.centre if entry.doubt else entry.start for name, entry in unknowns.items()}
         self.free = [name for name, entry in unknowns.items() if entry.doubt]
         self._weights: dict[str, Weights] = {}
 
@@ -68,11 +68,14 @@ class Fit:
     def solve(self, held: Collection[str] = ()) -> None:
         """Improve the values that are free and not `held`."""
         names = [name for name in self.free if name not in held]
-        start, doubt, low, high, *_ = np.array([self.unknowns[name] for name in names]).T
+        entries = [self.unknowns[name] for name in names]
+        centre, doubt, low, high = np.array(
+            [(entry.centre, entry.doubt, entry.low, entry.high) for entry in entries]
+        ).T
 
         def residuals(values: Array) -> Array:
             self._tick()
-            return np.append(self._weighted(**dict(zip(names, values))), (values - start) / doubt)
+            return np.append(self._weighted(**dict(zip(names, values))), (values - centre) / doubt)
 
         found = least_squares(
             residuals,

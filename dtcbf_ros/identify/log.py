@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 from dtcbf_ros.cbf.formula import Array
 
 INPUTS = ("command", "steering", "steering_wheel")  # the first that a log has drives the model
+_SPIKE = 0.1  # s, of which an outlier lasts under half
 _MAD = 1.4826  # standard deviations of a Gaussian, for each median of its size
 
 
@@ -27,7 +28,7 @@ class Signal(NamedTuple):
 
     def without_spikes(self) -> "Signal":
         """Drop samples that stand far from their neighbours. A step stays."""
-        smooth = median_filter(self.values, 7, mode="mirror")
+        smooth = median_filter(self.values, min(7, max(3, int(_SPIKE / self.interval) | 1)), mode="mirror")
         low, high = np.quantile(smooth, (0.01, 0.99))
         keep = np.abs(self.values - smooth) <= 6 * spread(np.diff(self.values)) + 0.2 * (high - low)
         return Signal(self.times[keep], self.values[keep], self.held)

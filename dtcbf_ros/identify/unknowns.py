@@ -26,6 +26,11 @@ class Unknown(NamedTuple):
     high: float
     enough: float = 0.0
     floor: float = 0.0
+    likely: float | None = None  # where `doubt` is centred, if not on `start`
+
+    @property
+    def centre(self) -> float:
+        return self.start if self.likely is None else self.likely
 
 
 # The parameter that each value stands for, and the manoeuvre that shows it.
@@ -52,7 +57,7 @@ def unknowns(
     rear = vehicle.mass * vehicle.cg_to_front / (vehicle.wheelbase * vehicle.stiffness_rear)
     usual = vehicle.mass * vehicle.cg_to_front * vehicle.cg_to_rear
     inertia, commanded = vehicle.yaw_inertia, windows.source == "command"
-    timing = 0.001 + 0.17 * windows.blur
+    timing = 0.002 + 0.17 * windows.blur
     found = {
         "delay": Unknown(actuator.delay, 0.2, 0.0, 0.5, 0.04, timing),
         "lag": Unknown(actuator.time_constant, 0.2 * commanded, 0.0, 1.0, 0.04, timing),
@@ -62,16 +67,16 @@ def unknowns(
             0.01,
             NO_LIMIT,
             0.15,
-            0.02 + 2 * windows.blur,
+            0.04 + 2 * windows.blur,
         ),
         "gain": Unknown(actuator.gain, 1.0 * commanded, 0.1, 10.0, 0.05, 0.005 + windows.blur / 2),
         "offset": Unknown(actuator.offset, 0.05, -0.3, 0.3, 0.003, 5e-5),
         "ratio": Unknown(
             ratio or USUAL_RATIO, 20.0 * (not ratio and "steering_wheel" in signals), 1, 100, 0.07
         ),
-        "understeer": Unknown(understeer(vehicle), 0.005, -0.02, 0.05, 0.0015, 1e-4),
-        "rear": Unknown(rear, max(rear, 0.005), STIFFEST, SOFTEST, 0.25, 0.02),
-        "inertia": Unknown(inertia, 0.2 * usual + abs(inertia - usual) / 2, usual / 4, 4 * usual, 0.15, 0.02),
+        "understeer": Unknown(understeer(vehicle), 0.005, -0.02, 0.05, 0.0015, 1.5e-4),
+        "rear": Unknown(rear, max(rear, 0.005), STIFFEST, SOFTEST, 0.25, 0.04),
+        "inertia": Unknown(inertia, 0.25 * usual, usual / 4, 4 * usual, 0.15, 0.03, usual),
         "height": Unknown(0.0, vehicle.wheelbase / 5, -vehicle.wheelbase, vehicle.wheelbase),  # of the mass
         "gyro_bias": Unknown(0.0, config.bounds.yaw_rate / 2, -0.1, 0.1),
         "sideways_bias": Unknown(0.0, 0.2 * ("lateral_velocity" in signals), -2.0, 2.0),

@@ -103,8 +103,13 @@ class Supervisor:
         self._pipeline = Pipeline(config, prepare, comfort)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """As if new."""
         self._speed, self._sent = SpeedRelay(), 0.0  # these outlast a reset, so that none undoes a stop
         self.engaged, self.input_problem = True, ""  # the last messages of those topics
+        self.by_law = False  # whether only the nominal command's speed counts
         self.reset()
 
     @property
@@ -289,7 +294,7 @@ class Supervisor:
     def _nominal_at(self, now: int) -> tuple[float | None, str]:
         """Return the steering to filter, and a warning."""
         feed, config, slowing = self._nominal, self.config, self._speed.note
-        if not config.filter_nominal:
+        if not config.filter_nominal or self.by_law:
             return None, slowing
         if feed.value is None or feed.problem or now - feed.stamp > config.timeouts.nominal * SECOND:
             return None, f"{feed.problem or slowing or 'no nominal command'}; steering by the built-in law"

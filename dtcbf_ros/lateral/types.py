@@ -74,6 +74,8 @@ class Result:
 
     `certified` adds that the car stays in its lane from here on, while the errors keep within
     `bounds.*`. Of a command that is only safe, `caveat` says why the proof does not cover it.
+
+    `speed` is the speed to command. Only `SafetyLayer` sets it.
     """
 
     steering: float
@@ -87,6 +89,7 @@ class Result:
     reason: str = ""
     certified: bool = False
     caveat: str = ""
+    speed: float | None = None
 
     def faulted(self, status: Status, reason: str) -> "Result":
         """The same command, which can no longer be vouched for."""

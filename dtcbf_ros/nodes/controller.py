@@ -28,7 +28,7 @@ from dtcbf_ros.msg import (
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.lifecycle import SturdyLifecycleNode
 from dtcbf_ros.nodes.parameters import declare
-from dtcbf_ros.nodes.plumbing import LATCHED, Inbox, Outbox, Switch, message_type, ros, spin
+from dtcbf_ros.nodes.plumbing import LATCHED, RELIABLE, Inbox, Outbox, Switch, message_type, ros, spin
 from dtcbf_ros.settings import updated
 
 _CLOCK_STOPPED = 0.5  # s of wall time without a tick
@@ -59,7 +59,8 @@ class ControllerNode(SturdyLifecycleNode):
         self._drive = None
         if drive := messages.DRIVE_TYPES.get(config.drive_message):
             self._nominals.append(Inbox(self, message_type(drive.message), drive.nominal_topic))
-            self._drive = Outbox(self, message_type(drive.message), drive.output_topic)
+            qos = LATCHED if config.drive_message == "autoware" else RELIABLE  # as its own follower's
+            self._drive = Outbox(self, message_type(drive.message), drive.output_topic, qos)
 
         self._last: Tick | None = None
         self._ticked_at = self._slowest = 0.0

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from dtcbf_ros.files import find_file
+from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import find_file, share_folder
+from dtcbf_ros.nodes.stacks import ARGUMENTS, STACKS, is_true, wirings
 
 Arguments = dict[str, str]
 _COMMON = {
@@ -57,5 +60,24 @@ def node(executable: str, arguments: Arguments, remappings: Any = None, **parame
     )
 
 
-def is_true(value: str) -> bool:
-    return value.lower() in ("true", "1")
+def describe_layer(stack: str = "") -> Any:
+    """The adapter and the controller, with a stack's own defaults for the arguments."""
+    defaults, declared = STACKS.get(stack, {}), _COMMON | ARGUMENTS
+    return describe(
+        _layer, **{name: (defaults.get(name, value), text) for name, (value, text) in declared.items()}
+    )
+
+
+def _layer(arguments: Arguments) -> list[Any]:
+    nodes = [
+        node(executable, arguments, remappings, **own) for executable, remappings, own in wirings(arguments)
+    ]
+    if is_true(arguments["rviz"]):
+        # Found out later, it would fail the launch with the two nodes already running.
+        if "rviz2" not in get_packages_with_prefixes():
+            raise InputError("rviz:=true needs the ROS package rviz2, which is not installed")
+        view = ["-d", str(share_folder() / "config" / "safety_layer.rviz")]
+        nodes.append(
+            Node(package="rviz2", executable="rviz2", namespace=arguments["namespace"], arguments=view)
+        )
+    return nodes

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.types import Status
-from dtcbf_ros.messages import Fields, Odometry, time_fields
+from dtcbf_ros.messages import Fields, time_fields
 from dtcbf_ros.msg import BarrierState
 from dtcbf_ros.nodes.plumbing import Inbox, fill
 from dtcbf_ros.road.adapter import LaneAdapter
@@ -37,8 +37,13 @@ class MarkerPublisher:
         self._lane, self._due = "", 0.0
         self._interventions: deque[list[float]] = deque(maxlen=200)
 
-    def update(self, adapter: LaneAdapter, odometry: Odometry) -> None:
-        if time.monotonic() < self._due or adapter.line is None or adapter.place is None:
+    def update(self, adapter: LaneAdapter, stamp: int) -> None:
+        if (
+            time.monotonic() < self._due
+            or adapter.line is None
+            or adapter.place is None
+            or adapter.car is None
+        ):
             return
         self._due = time.monotonic() + _INTERVAL
         if not self._publisher.get_subscription_count():
@@ -47,10 +52,10 @@ class MarkerPublisher:
         if barrier := self._barriers.take():
             self._lane = barrier.lane_id
             if barrier.status in (Status.FILTERED, Status.RECOVERING):
-                self._interventions.append([odometry.x, odometry.y])
+                self._interventions.append([adapter.car.x, adapter.car.y])
 
         size = self._config.vehicle.width
-        stations = preview_stations(adapter.place.along, odometry.speed, self._config)
+        stations = preview_stations(adapter.place.along, adapter.car.speed, self._config)
         markers: list[Fields] = [{"action": Marker.DELETEALL}]
         for route in adapter.routes:
             offset, _, _, narrowing = route.at(stations)
@@ -74,9 +79,7 @@ class MarkerPublisher:
                 _shape("interventions", Marker.SPHERE_LIST, _ORANGE, 0.2 * size, self._interventions)
             )
         for number, marker in enumerate(markers):
-            marker.update(
-                id=number, header={"frame_id": odometry.frame, "stamp": time_fields(odometry.stamp)}
-            )
+            marker.update(id=number, header={"frame_id": adapter.frame, "stamp": time_fields(stamp)})
         self._publisher.publish(fill(MarkerArray(), {"markers": markers}))
 
 

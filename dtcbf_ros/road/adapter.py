@@ -6,14 +6,28 @@ from collections.abc import Sequence
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, MAX_YAW_RATE, within
-from dtcbf_ros.messages import LaneGeometry, Obstacle, Odometry, RoadMessage, StateMessage
+from dtcbf_ros.messages import (
+    SECOND,
+    Boxes,
+    LaneGeometry,
+    Obstacle,
+    Odometry,
+    RoadMessage,
+    Scan,
+    StateMessage,
+)
 from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine, Place
+from dtcbf_ros.road.frames import Frames, Planar
 from dtcbf_ros.road.odometry import FROZEN, OdometryCheck
+from dtcbf_ros.road.plans import leg_under
 from dtcbf_ros.road.routes import Route, lane_geometry, preview_stations
+from dtcbf_ros.road.sightings import Sightings
 from dtcbf_ros.road.streams import ObstacleStream, Replanning
 
-MAX_OBSTACLES = 1000
+_BASE = "base_link"  # REP 105
+_ROLLING = 0.05  # m/s from which the car counts as going one way
+_OLDEST_ANGLE = SECOND // 5
 
 
 def describe(
@@ -33,130 +47,160 @@ def nearest_lane(lanes: Sequence[LaneGeometry], offset: float, heading: float) -
 class LaneAdapter:
     """Follows the car along a centre line. Methods raise InputError rather than give a wrong offset.
 
-    `suspicion` says why the last output, though the best there is, should not be relied on.
+    `suspicion` says why the last output, though the best there is, should not be relied on. `line`,
+    `car` and `obstacles` are in `frame`, the path's.
     """
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._planner: BypassPlanner | None = None
-        self._frames = {"path": "", "obstacles": ""}
-        self._last: tuple[float, float, float] | None = None  # x, y and yaw of the centre of mass
-        self._problem, self._no_line = "", "waiting for a path"
+        self._config, self.frames = config, Frames(config.timeouts.transform)
+        self._sightings = Sightings(config, self.frames)
         self._odometry_check, self._replanning, self._stream = (
             OdometryCheck(config),
             Replanning(config),
             ObstacleStream(config),
         )
-        self._stamp, self._speed, self.suspicion = 0, 0.0, ""
+        self._planner: BypassPlanner | None = None
+        self._legs: Sequence[CenterLine] = ()
+        self._leg: tuple[int, bool] | None = None  # the one followed, and whether backwards
+        self._path_frame, self._no_line, self._angle = "", "waiting for a path", (0, math.nan)
+        self._stamp, self._speed, self._way, self.suspicion, self.frame = 0, 0.0, 0.0, "", ""
+        self.car: Obstacle | None = None
         self.line: CenterLine | None = None
         self.place: Place | None = None
         self.routes: Sequence[Route] = ()
         self.obstacles: Sequence[Obstacle] = ()
 
+    @property
+    def note(self) -> str:
+        """What a user should know of the path and the obstacles."""
+        return (self.line.note if self.line else "") or self._sightings.note
+
     def set_line(self, line: CenterLine, frame: str = "") -> None:
         """Use a new centre line. With no `frame`, it is taken to be in the odometry's."""
-        old, place = self._planner, self.place
-        self.line, self._frames["path"], self.place = line, frame, None
-        self._planner = BypassPlanner(line, self._config)
-        if old is not None and place is not None and self._last is not None:
-            self.place = line.find(*self._last)
+        self.set_legs([line], frame)
+
+    def set_legs(self, legs: Sequence[CenterLine], frame: str = "") -> None:
+        """The same for a path with cusps, of which the car follows the leg that it is on."""
+        old, place, car = self._planner, self.place if frame == self._path_frame else None, self.car
+        self._legs, self._leg, self._path_frame, self.line = legs, None, frame, None
+        self._choose_leg(car if place else None)
+        if old and place and car and self.line and self._planner:
+            self.place = self.line.find(*car[:3])
             self._replanning.replanned(place, self.place, self._speed, self._stamp)
             if abs(self.place.offset - place.offset) < self._config.limits.max_offset / 2:
                 self._planner.carry_over(old, self.place.along - place.along)
 
     def drop_line(self, reason: str) -> None:
         """The path was replaced by one that cannot be used."""
-        self.line, self.place, self._no_line = None, None, reason
+        self._legs, self.line, self.place, self._no_line = (), None, None, reason
 
-    def set_obstacles(self, obstacles: Sequence[Obstacle], frame: str = "") -> None:
-        """Replace the obstacles. A bad list stops the output until a good one comes."""
-        self._problem = ""
+    def set_obstacles(self, obstacles: Sequence[Obstacle], frame: str = "", stamp: int = 0) -> None:
+        """Replace the obstacles. Without a `stamp`, they are as at the next odometry."""
+        self.see(Boxes(stamp, frame, tuple(obstacles), moving=True))
+
+    def see(self, seen: Boxes | Scan) -> None:
         self._stream.heard()
-        if len(obstacles) > MAX_OBSTACLES:
-            self._problem = f"there are {len(obstacles)} obstacles, more than {MAX_OBSTACLES}"
-        for index, obstacle in enumerate(obstacles):
-            if (
-                not all(abs(value) < 1e9 for value in obstacle)
-                or not 0 <= min(obstacle[3:]) <= max(obstacle[3:]) < 1e3
-            ):
-                self._problem = (
-                    f"obstacle {index} needs a finite position and a size from 0 to 1000 m: {obstacle}"
-                )
-        if not self._problem:
-            self.obstacles, self._frames["obstacles"] = tuple(obstacles), frame if obstacles else ""
+        self._sightings.take(seen)
+
+    def set_steering(self, stamp: int, angle: float) -> None:
+        """The measured tyre angle, which goes out with the states that follow soon."""
+        self._angle = stamp or self._stamp, angle
 
     def update(self, odometry: Odometry) -> tuple[StateMessage, RoadMessage]:
         """Return both messages, with the odometry's stamp."""
-        if self.line is None or self._planner is None:
+        if not self._legs:
             raise InputError(self._no_line)
-        self._check(odometry)
-        odometry, self.suspicion = self._odometry_check.check(odometry)
-        if (
-            self.suspicion == FROZEN and self._odometry_check.has_moved
-        ):  # so the controller has a true state to coast from
-            raise InputError(FROZEN)
-        self._stamp, self._speed, stopped = (
-            odometry.stamp,
-            odometry.speed,
-            self._stream.problem(odometry.stamp),
+        config, odometry = self._config, self._checked(odometry)
+        self.frame = self._path_frame or odometry.frame
+        pose = self.frames.planar(self.frame, odometry.frame, "odometry").of(
+            odometry.x, odometry.y, odometry.yaw
         )
-        self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
-        config, line, lever = self._config, self.line, self._config.adapter.reference_to_cg
-        x, y = odometry.x + lever * math.cos(odometry.yaw), odometry.y + lever * math.sin(odometry.yaw)
-        self.place = place = self._locate(line, x, y, odometry.yaw)
-        self._last = (x, y, odometry.yaw)
-        if (
-            not line.closed
-            and not -config.vehicle.length <= place.along <= line.length + config.vehicle.length / 2
-        ):
-            raise InputError(
-                "the car is past the end of the path" if place.along > 0 else "the path starts further on"
-            )
+        car = Obstacle(*pose, config.vehicle.length, config.vehicle.width, odometry.speed)
+        line, place, planner = self._locate(car)
+        self.obstacles = self._sightings.obstacles(odometry, self.frame, line, car)
+        self.suspicion = self.suspicion or self.frames.stale
 
-        self.routes = self._planner.routes(place.along, place.offset, odometry.speed, self.obstacles)
+        self.routes = planner.routes(place.along, place.offset, odometry.speed, self.obstacles)
         lanes = describe(line, self.routes, place.along, odometry.speed, config)
         if not line.closed:
             lanes = [
                 lane._replace(end_distance=min(lane.end_distance, line.length - place.along))
                 for lane in lanes
             ]
-        measured = nearest_lane(lanes, place.offset, math.remainder(odometry.yaw - place.heading, math.tau))
-        lateral_velocity = odometry.lateral_velocity + lever * odometry.yaw_rate
-        state = StateMessage(odometry.stamp, *measured, lateral_velocity, odometry.yaw_rate, odometry.speed)
-        return state, RoadMessage(odometry.stamp, lanes)
+        measured = nearest_lane(lanes, place.offset, math.remainder(car.heading - place.heading, math.tau))
+        when, angle = self._angle
+        steering = angle if abs(angle) < math.pi / 2 and abs(odometry.stamp - when) <= _OLDEST_ANGLE else None
+        motion = odometry.lateral_velocity, odometry.yaw_rate, odometry.speed, steering
+        return StateMessage(odometry.stamp, *measured, *motion), RoadMessage(odometry.stamp, lanes)
 
-    def _check(self, odometry: Odometry) -> None:
-        if self._problem:
-            raise InputError(self._problem)
-        for name, frame in self._frames.items():
-            if frame and frame.strip("/") != odometry.frame.strip("/"):
-                raise InputError(
-                    f"the frame of the {name} is '{frame}' and that of the odometry '{odometry.frame}'; "
-                    "publish both in one frame"
-                )
+    def _checked(self, odometry: Odometry) -> Odometry:
+        """The odometry of the centre of mass, in the odometry's own frame, where no localiser jumps."""
         if math.isnan(odometry.yaw):
             raise InputError("the odometry's orientation is not set, or is not a quaternion")
         for name, limit in (
             ("x", 1e9),
             ("y", 1e9),
+            ("yaw", 1e9),
             ("speed", MAX_SPEED),
             ("lateral_velocity", MAX_SPEED),
             ("yaw_rate", MAX_YAW_RATE),
         ):
             within(f"the odometry's {name}", getattr(odometry, name), limit)
+        self.frames.follow(odometry)
+        base, lever = self._base(odometry.child), self._config.adapter.reference_to_cg
+        odometry, self.suspicion = self._odometry_check.check(_moved(odometry, base))
+        # So that the controller has a true state to coast from.
+        if self.suspicion == FROZEN and self._odometry_check.has_moved:
+            raise InputError(FROZEN)
+        self._stamp, self._speed = odometry.stamp, odometry.speed
+        stopped = self._stream.problem(odometry.stamp)
+        self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
+        return _moved(odometry, Planar(lever))
 
-    def _locate(self, line: CenterLine, x: float, y: float, yaw: float) -> Place:
+    def _base(self, child: str) -> Planar:
+        """Where the car's own frame lies in the odometry's child frame."""
+        adapter = self._config.adapter
+        base = adapter.base_frame.strip("/")
+        if not base and not adapter.reference_to_cg and child and self.frames.joined(child, _BASE):
+            base = _BASE * self.frames.rides(_BASE)
+        return self.frames.planar(child, base, "car") if base and child else Planar()
+
+    def _choose_leg(self, car: Obstacle | None) -> None:
+        leg = (0, False)
+        if car is not None and len(self._legs) > 1:
+            leg = leg_under(self._legs, *car[:3], self._way)
+        if leg != self._leg or self.line is None:
+            self.line = self._legs[leg[0]].reversed() if leg[1] else self._legs[leg[0]]
+            self._leg, self.place, self._planner = leg, None, BypassPlanner(self.line, self._config)
+
+    def _locate(self, car: Obstacle) -> tuple[CenterLine, Place, BypassPlanner]:
         """Stay on the branch that the car was on, unless it has jumped or strayed far."""
-        scale = self._config.vehicle.length
-        if (
-            self.place is not None
-            and self._last is not None
-            and math.dist((x, y), self._last[:2]) < 4 * scale
-        ):
-            place = line.follow(x, y, self.place.along)
-            if abs(place.offset) < 4 * scale and math.cos(yaw - place.heading) > 0:
-                return place
-        found = line.find(x, y, yaw)
-        if self.place is not None and abs(found.along - self.place.along) > 4 * scale:
-            self._planner = BypassPlanner(line, self._config)
-        return found
+        last, self.car, far = self.car, car, 4 * car.length
+        way = math.copysign(1.0, car.speed) if abs(car.speed) > _ROLLING else self._way
+        jumped = last is None or math.dist(car[:2], last[:2]) > far
+        if way != self._way or jumped or self.place is None:
+            self._way = way
+            self._choose_leg(car)
+        assert self.line is not None and self._planner is not None
+        line, old = self.line, self.place
+        place = line.follow(car.x, car.y, old.along) if old and not jumped else None
+        if place is None or abs(place.offset) >= far or math.cos(car.heading - place.heading) <= 0:
+            place = line.find(*car[:3])
+            if old is not None and abs(place.along - old.along) > far:
+                self._planner = BypassPlanner(line, self._config)
+        self.place = place
+        if not line.closed and not -car.length <= place.along <= line.length + car.length / 2:
+            raise InputError(
+                "the car is past the end of the path" if place.along > 0 else "the path starts further on"
+            )
+        return line, place, self._planner
+
+
+def _moved(odometry: Odometry, to: Planar) -> Odometry:
+    """The odometry of another point of the car, along that point's axes."""
+    if not any(to):
+        return odometry
+    x, y, yaw = Planar(odometry.x, odometry.y, odometry.yaw).of(*to)
+    velocity = odometry.speed - odometry.yaw_rate * to.y, odometry.lateral_velocity + odometry.yaw_rate * to.x
+    speed, sideways, _ = Planar(yaw=-to.yaw).of(*velocity, 0.0)
+    return odometry._replace(x=x, y=y, yaw=yaw, speed=speed, lateral_velocity=sideways)

@@ -113,11 +113,27 @@ class CenterLine:
         score = distance + 3.0 * (1 - np.cos(self.heading[around] - yaw))
         return self.follow(x, y, float(around[score.argmin()]) * self.step)
 
-    def offsets(self, points: Array) -> Array:
-        """How far each point lies to the left of its nearest sample."""
+    def project(self, points: Array) -> tuple[Array, Array, Array]:
+        """For many points, the distance along, the offset and the heading at the line's nearest part."""
         index = self._tree.query(points)[1]
-        (dx, dy), heading = (points - self.points[index]).T, self.heading[index]
-        return dy * np.cos(heading) - dx * np.sin(heading)
+        (dx, dy), heading, bend = (points - self.points[index]).T, self.heading[index], self.curvature[index]
+        forward, left = (
+            dx * np.cos(heading) + dy * np.sin(heading),
+            dy * np.cos(heading) - dx * np.sin(heading),
+        )
+        rest = forward / np.maximum(1 - bend * left * (np.abs(forward) < 4 * self.step), 0.1)
+        return index * self.step + rest, left, heading + bend * rest.clip(-self.step, self.step)
+
+    def reversed(self) -> "CenterLine":
+        room = None if self.room is None else self.room[::-1, ::-1]
+        return CenterLine(
+            self.step,
+            self.points[::-1],
+            self.heading[::-1] + math.pi,
+            -self.curvature[::-1],
+            self.closed,
+            room,
+        )
 
     def prepare(self) -> None:
         """Do now the work that the first `find` would."""

@@ -1,5 +1,7 @@
 """From a list of points, sparse, noisy or repeated as they may be, to a CenterLine."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
@@ -16,37 +18,77 @@ from dtcbf_ros.road.polyline import UNEVEN, chord_lengths, halved, turn_angles, 
 
 _FEWEST_TO_SMOOTH = 12
 _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
+_CUSP, _MOST_LEGS = 2.0, 20  # rad
+_SMOOTH_JOIN = 0.35  # rad
 _MOST_SAMPLES = 1_000_000
 _NOTED, _REFUSED = 0.5, 5.0  # m between the line and the given points, or their straight joins
 
 
 def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: float = 0.0) -> CenterLine:
-    """Fit a smooth line. `room` is the width right and left of each point; `noise` 0 means estimate it."""
-    table = np.asarray(points, dtype=float).reshape(-1, 2)
+    """Fit a smooth line. `room` is the width right and left of each point; `noise` 0 means estimate it.
+
+    Where the points double back, as when a car reversed, their longest stretch is kept, with a note.
+    """
+    given = checked_points(points)
+    table, closed, scatter = _cleaned(given, room, noise)
+    table, note = _without_reversal(table)
+    line = _fitted(table, closed and not note, scatter, given[0])
+    line.add_note(note or _check_smoothing(line, given, scatter))
+    return line
+
+
+def fit_legs(points: ArrayLike, noise: float = 0.0) -> list[CenterLine]:
+    """A line for each stretch between two cusps."""
+    given = checked_points(points)
+    table, closed, scatter = _cleaned(given, None, noise)
+    ends = _ends_of_legs(table)
+    if len(ends) == 2:
+        line = _fitted(table, closed, scatter, given[0])
+        line.add_note(_check_smoothing(line, given, scatter))
+        return [line]
+    if len(ends) - 1 > max(3, min(_MOST_LEGS, len(table) // 4)):
+        raise InputError(f"the path turns back on itself {len(ends) - 2} times; are its points in order?")
+    return [
+        _fitted(table[start : stop + 1].copy(), False, scatter, given[0]) for start, stop in pairwise(ends)
+    ]
+
+
+def checked_points(points: ArrayLike) -> Array:
+    try:
+        table = np.asarray(points, dtype=float)
+    except (TypeError, ValueError):
+        table = np.zeros(1)
+    if table.size and table.shape[1:] != (2,):
+        raise InputError("the path must be a list of (x, y) pairs")
     if not (np.abs(table) < 1e9).all():
         raise InputError("the path has a point that is not a finite number")
-    if room is not None:
-        table = np.column_stack([table, np.asarray(room, dtype=float)])
-    table = _without_repeats(table)
+    return table.reshape(-1, 2)
+
+
+def _cleaned(given: Array, room: ArrayLike | None, noise: float) -> tuple[Array, bool, float]:
+    """Return the points to fit, measured from the first; whether they close; and their scatter."""
+    table = _without_repeats(
+        given if room is None else np.column_stack([given, np.asarray(room, dtype=float)])
+    )
     if len(table) < 2:
         raise InputError("the path needs at least two different points")
-    given = table[:, :2].copy()
-    origin = given[0]  # map coordinates can be millions of metres
-    table[:, :2] -= origin
-
+    table[:, :2] -= given[0]  # map coordinates can be millions of metres
     scatter = noise or _scatter(table[:, :2])
     # Points closer together than their scatter show no direction, so neighbours are averaged.
     while len(table) >= 2 * _FEWEST_TO_SMOOTH and np.median(chord_lengths(table)) < 15 * scatter:
         table = _without_repeats(halved(table))
         scatter = scatter / np.sqrt(2) if noise else _scatter(table[:, :2])
-    table, closed = _close(table)
-    table, note = _without_reversal(table)
-    closed = closed and not note
+    return *_close(table), scatter
+
+
+def _fitted(table: Array, closed: bool, scatter: float, origin: Array) -> CenterLine:
     if len(table) >= _FEWEST_TO_SMOOTH and scatter > 1e-5:
         table[:, :2] = _smooth(table[:, :2], scatter, closed)
-    line = _sample(with_straights_filled(table, closed), closed, origin)
-    line.add_note(note or _check_smoothing(line, given, scatter))
-    return line
+    return _sample(with_straights_filled(table, closed), closed, origin)
+
+
+def _ends_of_legs(table: Array) -> list[int]:
+    return [0, *(np.flatnonzero(np.abs(turn_angles(table)) > _CUSP) + 1).tolist(), len(table) - 1]
 
 
 def _without_repeats(table: Array) -> Array:
@@ -94,7 +136,9 @@ def _close(table: Array) -> tuple[Array, bool]:
     gap = np.hypot(*(table[-1, :2] - table[0, :2]))
     repeated = gap < 0.1 * min(chords[0], chords[-1])
     if not repeated and (gap > reach or chords.sum() < 3 * reach):
-        return table, False
+        # A few points may be missing where the end runs straight on into the start.
+        joins = np.abs(turn_angles(np.vstack([table[-2:], table[:2]]))).max() < _SMOOTH_JOIN
+        return table, bool(joins and gap < 3 * reach and chords.sum() > 30 * gap)
     end = len(table)
     while (
         end > len(table) - 3 and (table[end - 1, :2] - table[0, :2]) @ forward > -0.1 * chords[0] * chords[-1]
@@ -107,15 +151,13 @@ def _close(table: Array) -> tuple[Array, bool]:
 
 
 def _without_reversal(table: Array) -> tuple[Array, str]:
-    """Where a track doubles back, as when a car reversed, keep its longest stretch and say so."""
-    cusps = np.flatnonzero(np.abs(turn_angles(table)) > 2.0) + 1
-    if not len(cusps):
+    ends = _ends_of_legs(table)
+    if len(ends) == 2:
         return table, ""
     along = np.append(0, np.cumsum(chord_lengths(table)))
-    ends = np.concatenate([[0], cusps, [len(table) - 1]])
     longest = int(np.diff(along[ends]).argmax())
     start, stop = ends[longest : longest + 2]
-    problem = f"the path turns back on itself {along[cusps[0]]:.1f} m from its start"
+    problem = f"the path turns back on itself {along[ends[1]]:.1f} m from its start"
     if along[stop] - along[start] < 0.3 * along[-1] or stop - start < 5:
         raise InputError(f"{problem}; are its points in order?")
     return table[
@@ -204,7 +246,7 @@ def _check_smoothing(line: CenterLine, given: Array, scatter: float) -> str:
     """Say so where sparse corners were taken for scatter, and cut."""
     if scatter < _NOTED / 25:
         return ""
-    misses = np.abs(line.offsets(given))
+    misses = np.abs(line.project(given)[1])
     if misses.max() <= _NOTED:
         return ""
     x, y = given[misses.argmax()]

@@ -84,13 +84,19 @@ def road_edges(line: CenterLine, stations: Array, config: Config) -> tuple[Array
     room = np.full((len(stations), 2), config.adapter.road_width / 2)
     if line.room is not None and not config.adapter.road_width:
         room = line.room[line.indices(stations)]
+    for side, given in enumerate((config.adapter.road_right, config.adapter.road_left)):
+        if given:
+            room[:, side] = given
     right, left = np.maximum(room - config.vehicle.width / 2, config.limits.max_offset).T
     return -right, left
 
 
 def width_is_known(line: CenterLine | None, config: Config) -> bool:
     """If not, a bypass may use only the car's own lane."""
-    return bool(config.adapter.road_width) or (line is not None and line.room is not None)
+    adapter = config.adapter
+    return bool(adapter.road_width or adapter.road_left or adapter.road_right) or (
+        line is not None and line.room is not None
+    )
 
 
 def gaps(line: CenterLine, group: list[Box], config: Config) -> Iterator[tuple[float, float]]:

@@ -193,7 +193,7 @@ class World:
         car = self._body_at(place.along, place.offset, self._heading, vehicle.length, vehicle.width)
         gaps = []
         for body in self.obstacles:
-            least = math.dist(car[:2], body[:2]) - (math.hypot(*car[3:]) + math.hypot(*body[3:])) / 2
+            least = math.dist(car[:2], body[:2]) - (math.hypot(*car[3:5]) + math.hypot(*body[3:5])) / 2
             gaps.append(least if least > vehicle.length else separation(car, body))
         return min(gaps)
 

@@ -75,7 +75,7 @@ def car(node, world):
             if entry.distance - along < entry.seen_from
         ]
         if seen != known:
-            obstacles.send(stamped(now, obstacles=[body._asdict() for body in seen]))
+            obstacles.send(stamped(now, obstacles=[dict(zip(body._fields[:5], body)) for body in seen]))
             known = seen
         (x, y, _, _, yaw, *_), body = plant.state, plant.body
         position = {"x": x - back * math.cos(yaw), "y": y - back * math.sin(yaw)}

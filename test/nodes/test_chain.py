@@ -47,15 +47,15 @@ def drive(bench, environment, scenario, filtered=True):
 
 
 @pytest.mark.parametrize("filtered", [False, True])
-def test_pure_pursuit_through_monzas_first_chicane(bench, with_ackermann, filtered):
+def test_pure_pursuit_through_monzas_first_chicane(bench, with_messages, filtered):
     rows = outside_data("roads/Monza.csv").read_text().splitlines()
     (bench.folder / "chicane.csv").write_text("\n".join([rows[0], *rows[178:216]]))
-    truth, _ = drive(bench, with_ackermann, {"road": {"file": "chicane.csv"}, "speed": 9.0}, filtered)
+    truth, _ = drive(bench, with_messages, {"road": {"file": "chicane.csv"}, "speed": 9.0}, filtered)
     assert truth["along"] > 120 and min(truth["speeds"]) < 5 < max(truth["speeds"])
     assert truth["max_offset"] < 0.9 if filtered else truth["max_offset"] > 1.0
 
 
-def test_obstacles_centred_off_centre_in_a_row_and_on_a_curve(bench, with_ackermann):
+def test_obstacles_centred_off_centre_in_a_row_and_on_a_curve(bench, with_messages):
     places = [(55, 0.0), (135, 0.9), (215, 0.0), (229, -0.4), (330, 0.0)]
     scenario = {
         "speed": 10.0,
@@ -65,18 +65,18 @@ def test_obstacles_centred_off_centre_in_a_row_and_on_a_curve(bench, with_ackerm
             {"distance": distance, "offset": offset, "seen_from": 70} for distance, offset in places
         ],
     }
-    truth, barriers = drive(bench, with_ackermann, scenario)
+    truth, barriers = drive(bench, with_messages, scenario)
     assert truth["clearance"] > 0 and truth["along"] > 380 and abs(truth["offset"]) < 0.9
     assert "unavoidable" not in {barrier.status for barrier in barriers}
 
 
-def test_an_obstacle_5_m_ahead_at_20_m_s_is_unavoidable(bench, with_ackermann):
+def test_an_obstacle_5_m_ahead_at_20_m_s_is_unavoidable(bench, with_messages):
     scenario = {
         "speed": 20.0,
         "duration": 2.0,
         "obstacles": [{"distance": 40, "length": 1, "seen_from": 5 + 2.3 + 0.5}],
     }
-    _, barriers = drive(bench, with_ackermann, scenario)
+    _, barriers = drive(bench, with_messages, scenario)
     first = next(index for index, barrier in enumerate(barriers) if barrier.status == "unavoidable")
     assert barriers[first - 1].safe and len(barriers) - first > 25  # of the 39 ticks since it appeared
     assert all(not barrier.safe and barrier.advised_speed == 0 for barrier in barriers[first:])

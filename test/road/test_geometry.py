@@ -148,7 +148,7 @@ def test_corners_that_are_taken_for_scatter_are_named():
     path = [(x, 1.5 * (x // 2 % 2)) for x in range(60)]
     assert "misses the point" in fit_centerline(path).note
     exact = fit_centerline(path, noise=1e-4)
-    assert not exact.note and np.abs(exact.offsets(np.array(path))).max() < 0.02
+    assert not exact.note and np.abs(exact.project(np.array(path))[1]).max() < 0.02
 
 
 def test_the_preview_gives_the_curvature_ahead():

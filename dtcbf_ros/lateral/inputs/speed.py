@@ -47,6 +47,11 @@ class SpeedRelay:
         asked = self._asked
         if asked is None:
             return Command(stamp, steering, measured)
+        if asked.longitudinal is not None:  # whose acceleration is a signed command, and no limit
+            if self._speed == asked.speed:
+                return Command(stamp, steering, self._speed, longitudinal=asked.longitudinal)
+            braking = max(config.limits.max_deceleration, -asked.longitudinal["acceleration"])
+            return Command(stamp, steering, self._speed, -braking)
         acceleration, jerk, most = (value if abs(value) < math.inf else 0.0 for value in asked[3:6])
         if self._slowing:  # the last message's limits were not meant for this
             acceleration, jerk, most = (
