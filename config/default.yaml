@@ -22,11 +22,12 @@
       max_rate: 0.4  # Largest rate of the front tyre angle. (rad/s)
       gain: 1.0  # Tyre angle for each radian of command.
       offset: 0.0  # Tyre angle at a command of zero. (rad)
+      brake_delay: 0.5  # From a lower speed command to full braking: dead time and lag. (s)
     limits:
       max_offset: 0.9  # Largest offset from the centre of a lane that has no width. (m)
       max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
-      max_deceleration: 3.0  # Braking for a lane's end, or a lost nominal command. (m/s^2)
+      max_deceleration: 3.0  # Braking for what lies ahead, or for a lost nominal command. (m/s^2)
     barrier:
       margin: 0.15  # A pushed car comes to rest at least this far inside the limit, or 40 % of it. (m)
       authority: 0.6  # Share of the available jerk that an approach may count on.
@@ -69,7 +70,10 @@
       yaw_rate: 0.003  # Largest error of the measured yaw rate. (rad/s)
       curvature: 5e-05  # Largest error of the curvature and its preview. (1/m)
       age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
+      obstacle_braking: 3.5  # Hardest braking of a car ahead, if over limits.max_deceleration. (m/s^2)
+      obstacle_drift: 0.3  # Furthest that a moving obstacle strays from its course. (m)
     sensors:
       lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     hold_speed: false  # Go on sending the last speed after timeouts.nominal, instead of slowing to a stop.
+    limit_speed: false  # Lower the commanded speed for obstacles, curves and the lane's end.
     probe: false  # Weave gently within the lane, in place of any other steering, to record a drive.

@@ -16,6 +16,7 @@
       time_constant: 0.03
       max_angle: 0.4189
       max_rate: 3.2
+      brake_delay: 0.2
     limits:
       max_offset: 0.5
       max_acceleration: 5.0
@@ -25,5 +26,7 @@
       approach_rate: 3.5
     law:
       bandwidth: 3.5
+    bounds:
+      obstacle_drift: 0.05
     adapter:
       clearance: 0.1

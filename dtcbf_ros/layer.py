@@ -99,17 +99,16 @@ class SafetyLayer:
             now, problem = self._last + round(self._config.period * SECOND), str(error)
         if now < self._last:
             self.reset()
-        self._last = now
+        self._last, self._adapter.driven = now, steering is not None
+        asked = self._adapter.wanted = _number(car.speed if speed is None else speed)
         inputs: tuple[StateMessage | None, RoadMessage | None] = None, None
         try:
             inputs = self._measure(now, car, obstacles)
         except InputError as error:
             problem = str(error)
         supervisor.input_problem, supervisor.engaged = problem or self._adapter.suspicion, bool(engaged)
-        supervisor.by_law, asked = steering is None, car.speed if speed is None else speed
-        tick = supervisor.tick(
-            now, *inputs, Command(now, 0.0 if steering is None else steering, _number(asked))
-        )
+        supervisor.by_law = steering is None
+        tick = supervisor.tick(now, *inputs, Command(now, 0.0 if steering is None else steering, asked))
         result = self._completed(tick, steering, asked)
         self._steering = result.steering
         return result.faulted(Status.INVALID_INPUT, problem) if problem else result
@@ -127,12 +126,12 @@ class SafetyLayer:
         return state._replace(lateral_velocity=None) if car.lateral_velocity is None else state, road
 
     def _completed(self, tick: Tick, steering: float | None, asked: float) -> Result:
-        """Where the layer cannot steer at all, the user's command passes."""
+        """Where the layer cannot steer at all, the user's command passes; with limit_speed, as a stop."""
         reason = tick.result.reason or (tick.message if tick.level != OK else "")
         if tick.command is not None:
             return dataclasses.replace(tick.result, speed=tick.command.speed, reason=reason)
-        own, wanted = _number(steering), _number(asked)
-        speed = wanted if abs(wanted) <= MAX_SPEED else 0.0
+        own = _number(steering)
+        speed = asked if abs(asked) <= MAX_SPEED and not self._config.limit_speed else 0.0
         return dataclasses.replace(
             tick.result,
             steering=own if abs(own) < math.pi / 2 else self._steering,

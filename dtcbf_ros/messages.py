@@ -35,9 +35,16 @@ class LaneGeometry(NamedTuple):
     blocked: bool = False
 
 
+class Headway(NamedTuple):
+    stamp: int = 0
+    distance: float = math.inf
+    least: float = math.inf
+
+
 class RoadMessage(NamedTuple):
     stamp: int
     lanes: Sequence[LaneGeometry]
+    headway: Headway | None = None  # which has a topic of its own
 
 
 class Command(NamedTuple):
@@ -171,6 +178,10 @@ def read_road(message: Any) -> RoadMessage:
     return RoadMessage(nanoseconds(message.header.stamp), lanes)
 
 
+def read_headway(message: Any) -> Headway:
+    return Headway(nanoseconds(message.header.stamp), message.distance, message.least)
+
+
 def read_command(message: Any, wheelbase: float) -> Command:
     """Read a SteeringCommand, AckermannDriveStamped, Control, Twist or TwistStamped."""
     if hasattr(message, "longitudinal"):
@@ -284,6 +295,10 @@ def road_fields(road: RoadMessage) -> Fields:
             {**lane._asdict(), "has_end": has_end, "end_distance": lane.end_distance if has_end else 0.0}
         )
     return {**header(road.stamp), "lanes": lanes}
+
+
+def headway_fields(headway: Headway) -> Fields:
+    return {**header(headway.stamp), "distance": headway.distance, "least": headway.least}
 
 
 def command_fields(command: Command) -> Fields:

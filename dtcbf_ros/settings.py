@@ -74,6 +74,8 @@ def fingerprint(value: Any) -> str:
             if field.name in old or getattr(value, field.name) != field.default
         ]
         return f"{type(value).__name__}({', '.join(parts)})"
+    if isinstance(value, tuple) and value and dataclasses.is_dataclass(value[0]):
+        return f"({', '.join(map(fingerprint, value))}{',' * (len(value) == 1)})"
     return repr(value)
 
 

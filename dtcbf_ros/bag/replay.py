@@ -174,6 +174,8 @@ class Replay:
             message = messages.read_state(message)
         elif role == "curvature":
             message = messages.read_road(message)
+        elif role == "headway":
+            message = messages.read_headway(message)
         elif role == "engaged":
             message = bool(message.data)
         elif role == "input_problem":

@@ -11,7 +11,7 @@ _DISORDER = SECOND  # how much later than a tick a recorder may have stored that
 _BACKLOG = 5000  # messages of one topic
 _LONGEST_GAP = 5 * SECOND  # ticks are not made up across a longer one
 INPUTS = ("lane_state", "curvature", "nominal_command")
-SWITCHES = ("engaged", "input_problem")  # each holds until its next message
+SWITCHES = ("engaged", "input_problem", "headway")  # each holds until its next message
 
 Event = tuple[str, int, Any]  # role, time of recording, converted message
 

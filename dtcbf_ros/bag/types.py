@@ -15,6 +15,7 @@ from dtcbf_ros.messages import Fields
 TOPICS = {
     "controller_parameters": "dtcbf_ros/msg/ControllerParameters",
     "curvature": "dtcbf_ros/msg/RoadCurvature",
+    "headway": "dtcbf_ros/msg/Headway",
     "lane_state": "dtcbf_ros/msg/LaneState",
     "nominal_command": "dtcbf_ros/msg/SteeringCommand",
     "steering_command": "dtcbf_ros/msg/SteeringCommand",

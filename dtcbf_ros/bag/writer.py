@@ -59,6 +59,8 @@ class BagWriter:
         tick: Tick,
     ) -> None:
         """Write one tick's inputs and outputs."""
+        if road is not None and road.headway:
+            self.write("headway", tick.stamp, messages.headway_fields(road.headway))
         if road is not None:
             self.write("curvature", tick.stamp, messages.road_fields(road))
         if state is not None:

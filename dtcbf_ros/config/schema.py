@@ -36,6 +36,9 @@ class Actuator:
     max_rate: float = setting(0.4, "Largest rate of the front tyre angle.", "rad/s", 0.01, 1000)
     gain: float = added(1.0, "Tyre angle for each radian of command.", "", 0.1, 10)
     offset: float = added(0.0, "Tyre angle at a command of zero.", "rad", -0.3, 0.3)
+    brake_delay: float = added(
+        0.5, "From a lower speed command to full braking: dead time and lag.", "s", 0, 5
+    )
 
     def angle_of(self, command: float) -> float:
         """The tyre angle at which this command settles."""
@@ -59,7 +62,7 @@ class Limits:
     )
     max_jerk: float = setting(5.0, "Largest lateral jerk, unless the lane needs more.", "m/s^3", 0.1, 1000)
     max_deceleration: float = setting(
-        3.0, "Braking for a lane's end, or a lost nominal command.", "m/s^2", 0.1, 30
+        3.0, "Braking for what lies ahead, or for a lost nominal command.", "m/s^2", 0.1, 30
     )
 
 
@@ -98,6 +101,10 @@ class Bounds:
     yaw_rate: float = added(0.003, "Largest error of the measured yaw rate.", "rad/s", 0, 0.2)
     curvature: float = added(0.00005, "Largest error of the curvature and its preview.", "1/m", 0, 0.1)
     age: float = added(0.1, "Largest age of the state, at any tick, that the proof covers.", "s", 0, 0.5)
+    obstacle_braking: float = added(
+        3.5, "Hardest braking of a car ahead, if over limits.max_deceleration.", "m/s^2", 0, 30
+    )
+    obstacle_drift: float = added(0.3, "Furthest that a moving obstacle strays from its course.", "m", 0, 10)
 
 
 @dataclass(frozen=True)
@@ -205,6 +212,7 @@ class Config:
     hold_speed: bool = added(
         False, "Go on sending the last speed after timeouts.nominal, instead of slowing to a stop."
     )
+    limit_speed: bool = added(False, "Lower the commanded speed for obstacles, curves and the lane's end.")
     probe: bool = added(
         False, "Weave gently within the lane, in place of any other steering, to record a drive."
     )

@@ -12,12 +12,14 @@ from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.advice import Studied, holding_speed, stopping_speed
+from dtcbf_ros.lateral.decide.braking import speed_limit, stoppable
 from dtcbf_ros.lateral.decide.choice import LaneChoice, merging
 from dtcbf_ros.lateral.decide.law import standing_band
 from dtcbf_ros.lateral.decide.status import judge
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
 from dtcbf_ros.lateral.inputs.following import Following
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
+from dtcbf_ros.messages import Headway
 
 _UNCHANGED = 1e-7  # rad
 
@@ -51,7 +53,7 @@ class Pipeline:
         self._told: float | None = None  # the command that was applied, if that was said since the last tick
         self._following: Following | None = None
         self._astray: float | None = None  # the real angle, while the command goes back to it
-        self._periods, self._caveat, self.engaged = 1.0, "", True
+        self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
         self._method.restart(0.0)
         self._alternatives.reset()
 
@@ -212,7 +214,13 @@ class Pipeline:
             right, left = standing_band(config, lane)
             steering = clamp(wanted, min(previous, right), max(previous, left))
         advised = max(
-            min(holding_speed(config, entry, math.inf), stopping_speed(config, entry))
+            speed_limit(config, entry, 0.0, self.headway.distance)
+            if config.limit_speed
+            else min(
+                holding_speed(config, entry, math.inf),
+                stopping_speed(config, entry),
+                stoppable(config, self.headway.distance),
+            )
             for entry in lanes
             if entry is lane or barriers[entry.id] >= 0
         )
@@ -243,7 +251,9 @@ class Pipeline:
         if status is Status.FILTERED and abs(steering - wanted) <= _UNCHANGED:
             status = Status.PASSED
 
-        safe, status, advised, caveat = judge(config, lane, option, state.speed, status, self._studied)
+        safe, status, advised, caveat = judge(
+            config, lane, option, state.speed, status, self._studied, self.headway
+        )
         if safe and (self._caveat or not self.engaged):
             caveat = self._caveat if self.engaged else "the controller is not engaged"
         barriers = {entry.id: evaluated.barrier for entry, evaluated in zip(lanes, options)}

@@ -18,10 +18,19 @@ from dtcbf_ros.lateral.inputs.checks import (
     within,
 )
 from dtcbf_ros.lateral.inputs.feeds import Feed
-from dtcbf_ros.lateral.inputs.speed import SpeedRelay
+from dtcbf_ros.lateral.inputs.speed import SpeedRelay, lowered
 from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
-from dtcbf_ros.messages import SECOND, Command, Fields, RoadMessage, StateMessage, header, time_fields
+from dtcbf_ros.messages import (
+    SECOND,
+    Command,
+    Fields,
+    Headway,
+    RoadMessage,
+    StateMessage,
+    header,
+    time_fields,
+)
 
 OK, WARN, ERROR = 0, 1, 2  # the levels of diagnostic_msgs
 _HANDOVER = SECOND // 20  # how long the two inputs may disagree on the lane ids
@@ -29,9 +38,11 @@ _SLOW, _SLOW_TICKS = 2.5, 5  # so many periods between ticks, so many times runn
 _ZERO_TWIST = (
     "a Twist with no speed cannot carry a steering angle, so the car may centre its wheels while it stops"
 )
+_HEADWAY_LASTS, _FREE = SECOND // 5, Headway()
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
 _EXPLANATIONS = {
-    Status.TOO_FAST: (WARN, "the curve ahead cannot be held at this speed: slow to advised_speed"),
+    Status.TOO_FAST: (WARN, "too fast for the curve or the obstacle ahead: slow to advised_speed"),
+    Status.TOO_CLOSE: (ERROR, "the car could not stop if the obstacle ahead braked: slow to advised_speed"),
     Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
     Status.UNAVOIDABLE: (ERROR, "there is no way round the obstacle ahead: stop"),
     Status.OVERHANG: (ERROR, "the corners of the body cannot be kept inside the lane"),
@@ -123,6 +134,7 @@ class Supervisor:
         self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
         self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
         self._view: _View | None = None
+        self.headway = Headway()  # the last message of that topic
         self._mismatch = ""
         self._last: int | None = None
         self._due = self._number = 0
@@ -169,6 +181,7 @@ class Supervisor:
             self._state.take(state, now, timeouts.latency)
         if road is not None:
             self._road.take(road, now, timeouts.curvature)
+            self.headway = road.headway or self.headway
         known = self._state.value
         self._speed.wait(
             self.config, self._periods * self.config.period, None if known is None else known.speed
@@ -253,12 +266,14 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
-        self._pipeline.engaged = self.engaged
+        self._pipeline.engaged, self._pipeline.headway = self.engaged, self._headway_at(now, state.speed)
         result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal, self._periods)
         rate = (
             self._steering * abs(result.steering - self._sent) * self.config.rate / max(self._periods, 1e-3)
         )
         command = self._speed.command(self.config, now, result.steering, rate, state.speed)
+        if self.config.limit_speed and self.engaged:
+            command = lowered(self.config, command, result.advised_speed, state.speed)
         if not fault:
             fault, problem = self._doubt(command, result)
         if fault:
@@ -276,6 +291,14 @@ class Supervisor:
             ERROR if result.status is Status.LANE_ENDING and not result.safe else level,
             message,
         )
+
+    def _headway_at(self, now: int, speed: float) -> Headway:
+        """What is left of it. One that is not a number leaves nothing."""
+        stamp, distance, least = self.headway
+        if (distance == least == math.inf) or abs(self._road.stamp - stamp) > _HEADWAY_LASTS:
+            return _FREE
+        driven = max(speed, 0.0) * max(now - stamp, 0) / SECOND
+        return Headway(now, *(0.0 if math.isnan(each) else each - driven for each in (distance, least)))
 
     def _doubt(self, command: Command, result: Result) -> tuple[Status | None, str]:
         """What speaks against a command on fresh input. The most telling cause comes first."""

@@ -49,6 +49,7 @@ class Status(str, Enum):
     PASSED = "passed"
     FILTERED = "filtered"
     TOO_FAST = "too_fast"
+    TOO_CLOSE = "too_close"
     LANE_ENDING = "lane_ending"
     UNAVOIDABLE = "unavoidable"
     OVERHANG = "overhang"

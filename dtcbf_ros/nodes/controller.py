@@ -20,6 +20,7 @@ from dtcbf_ros.msg import (
     BarrierState,
     Certificate,
     ControllerParameters,
+    Headway,
     InputProblem,
     LaneState,
     RoadCurvature,
@@ -50,6 +51,7 @@ class ControllerNode(SturdyLifecycleNode):
         self._state = Inbox(self, LaneState, "lane_state")
         self._road = Inbox(self, RoadCurvature, "curvature")
         self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
+        self._headway = Inbox(self, Headway, "headway")
         self._engaged = Switch(self, Bool, "engaged")
         self._problem = Switch(self, InputProblem, "input_problem")
         self._command = Outbox(self, SteeringCommand, "steering_command")
@@ -96,6 +98,8 @@ class ControllerNode(SturdyLifecycleNode):
         config = self._supervisor.config
         state, road = self._state.take(), self._road.take()
         nominal = self._take_nominal()
+        if message := self._headway.take():
+            self._supervisor.headway = messages.read_headway(message)
         if message := self._engaged.take():
             self._supervisor.engaged = message.data
         if message := self._problem.take():

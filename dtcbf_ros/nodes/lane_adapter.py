@@ -14,12 +14,12 @@ from rclpy.serialization import deserialize_message
 from dtcbf_ros import messages
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.supervisor import ERROR, OK, WARN
-from dtcbf_ros.msg import InputProblem, LaneState, RoadCurvature
+from dtcbf_ros.msg import Headway, InputProblem, LaneState, RoadCurvature
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.markers import MarkerPublisher
 from dtcbf_ros.nodes.matching import MatchingSubscription
 from dtcbf_ros.nodes.parameters import declare
-from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, Outbox, ros, spin
+from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, Inbox, Outbox, message_type, ros, spin
 from dtcbf_ros.nodes.transforms import TransformListener
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.centerline import CenterLine
@@ -46,6 +46,10 @@ class LaneAdapterNode(Node):
         self._adapter = LaneAdapter(self._config)
         self._state = Outbox(self, LaneState, "lane_state")
         self._road = Outbox(self, RoadCurvature, "curvature")
+        self._headway = Outbox(self, Headway, "headway")
+        self._adapter.driven = self._config.filter_nominal
+        drive = messages.DRIVE_TYPES.get(self._config.drive_message)
+        self._nominal = drive and Inbox(self, message_type(drive.message), drive.nominal_topic)
         self._problem = Outbox(self, InputProblem, "input_problem", LATCHED)
         self._said: str | None = None
         self._markers = MarkerPublisher(self, self._config)
@@ -74,6 +78,8 @@ class LaneAdapterNode(Node):
         self._heard_at = time.monotonic()
         self._advance_fit()
         self._transforms.read()
+        if self._nominal and (nominal := self._nominal.take()):
+            self._adapter.wanted = messages.read_command(nominal, self._config.vehicle.wheelbase).speed or 0.0
         adapter, odometry = self._adapter, messages.read_odometry(message)
         unheard = next(filter(None, (subscription.problem for subscription in self._matching)), "")
         try:
@@ -87,6 +93,8 @@ class LaneAdapterNode(Node):
             return
         problem = adapter.suspicion or unheard
         self._say(problem, odometry.stamp)
+        if road.headway:
+            self._headway.send(messages.headway_fields(road.headway))
         self._road.send(messages.road_fields(road))
         self._state.send(messages.state_fields(state))
         self._markers.update(adapter, odometry.stamp)

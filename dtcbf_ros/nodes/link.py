@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from dtcbf_ros import messages
 from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.messages import SECOND, Command, RoadMessage, StateMessage
-from dtcbf_ros.msg import BarrierState, Certificate, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.msg import BarrierState, Certificate, Headway, LaneState, RoadCurvature, SteeringCommand
 from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for
 
 _PATIENCE = 0.25  # s of wall time for which simulated time waits for a tick
@@ -22,6 +22,7 @@ class ControllerLink:
     def __init__(self, node: Node, owns_clock: bool) -> None:
         self._state = Outbox(node, LaneState, "lane_state")
         self._road = Outbox(node, RoadCurvature, "curvature")
+        self._headway = Outbox(node, Headway, "headway")
         self._nominal = Outbox(node, SteeringCommand, "nominal_command")
         self._clock = Outbox(node, Clock, "/clock") if owns_clock else None
         self._own_listener = int(node.get_parameter("use_sim_time").value)  # of /clock
@@ -59,6 +60,8 @@ class ControllerLink:
     def send(
         self, now: int, state: StateMessage | None, road: RoadMessage | None, nominal: Command | None
     ) -> None:
+        if road is not None and road.headway:
+            self._headway.send(messages.headway_fields(road.headway))
         if road is not None:
             self._road.send(messages.road_fields(road))
         if state is not None:

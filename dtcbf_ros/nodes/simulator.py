@@ -97,7 +97,7 @@ class SimulatorNode(Node):
             if link.steering is None or (not world.steps and result.status is Status.WAITING):
                 continue  # the car waits at the start until the controller steers
 
-            truth = world.advance(link.steering, result.lane)
+            truth = world.advance(link.steering, result.lane, result.advised_speed)
             self._metrics.add(truth, result)
             if self._report:
                 self._trace.add(result, simulated, world, truth)
@@ -121,6 +121,7 @@ def _result(barrier: Any, steering: float, certified: bool) -> Result:
         values,
         barrier.nominal_angle,
         barrier.solver,
+        barrier.advised_speed,
         certified=certified and barrier.safe,
     )
 

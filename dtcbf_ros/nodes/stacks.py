@@ -54,7 +54,11 @@ def wirings(arguments: Mapping[str, str]) -> list[Wiring]:
         own["adapter.reference_to_cg"] = config.adapter.reference_to_cg or config.vehicle.cg_to_rear
     steering: dict[str, object] = {"drive_message": kind, "filter_nominal": arguments["filter_nominal"]}
     return [
-        Wiring("lane_adapter_node", [*inputs, ("measured_steering", arguments["steering"])], own),
+        Wiring(
+            "lane_adapter_node",
+            [*inputs, ("measured_steering", arguments["steering"]), commands[0]],
+            own | steering,
+        ),
         Wiring("controller_node", [*commands, ("engaged", arguments["engaged"])], steering),
     ]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, MAX_YAW_RATE, within
 from dtcbf_ros.messages import (
     SECOND,
@@ -16,10 +17,11 @@ from dtcbf_ros.messages import (
     Scan,
     StateMessage,
 )
-from dtcbf_ros.road.bypass import BypassPlanner
 from dtcbf_ros.road.centerline import CenterLine, Place
 from dtcbf_ros.road.frames import Frames, Planar
 from dtcbf_ros.road.odometry import FROZEN, OdometryCheck
+from dtcbf_ros.road.outlook import Ego
+from dtcbf_ros.road.planner import Planner
 from dtcbf_ros.road.plans import leg_under
 from dtcbf_ros.road.routes import Route, lane_geometry, preview_stations
 from dtcbf_ros.road.sightings import Sightings
@@ -36,6 +38,11 @@ def describe(
     """The routes as the car sees them from `along`."""
     stations = preview_stations(along, speed, config)
     return [lane_geometry(line, route, stations, config) for route in routes]
+
+
+def across(config: Config, heading: float, speed: float, yaw_rate: float) -> float:
+    """The speed across the line, with the side slip of a steady turn."""
+    return speed * math.sin(heading) + yaw_rate * steady_turn(config.vehicle, speed)[0]
 
 
 def nearest_lane(lanes: Sequence[LaneGeometry], offset: float, heading: float) -> tuple[str, float, float]:
@@ -59,11 +66,13 @@ class LaneAdapter:
             Replanning(config),
             ObstacleStream(config),
         )
-        self._planner: BypassPlanner | None = None
+        self._planner: Planner | None = None
         self._legs: Sequence[CenterLine] = ()
         self._leg: tuple[int, bool] | None = None  # the one followed, and whether backwards
         self._path_frame, self._no_line, self._angle = "", "waiting for a path", (0, math.nan)
         self._stamp, self._speed, self._way, self.suspicion, self.frame = 0, 0.0, 0.0, "", ""
+        self.driven = True  # whether anyone but the built-in law steers
+        self.wanted = math.nan  # the speed that is asked for, if that is known
         self.car: Obstacle | None = None
         self.line: CenterLine | None = None
         self.place: Place | None = None
@@ -120,18 +129,28 @@ class LaneAdapter:
         self.obstacles = self._sightings.obstacles(odometry, self.frame, line, car)
         self.suspicion = self.suspicion or self.frames.stale
 
-        self.routes = planner.routes(place.along, place.offset, odometry.speed, self.obstacles)
+        heading = math.remainder(car.heading - place.heading, math.tau)
+        ego = Ego(
+            place.along,
+            place.offset,
+            across(config, heading, car.speed, odometry.yaw_rate),
+            car.speed,
+            self.wanted,
+        )
+        self.routes, headway = planner.routes(
+            odometry.stamp, ego, self.obstacles, self._sightings.stamp, self.driven
+        )
         lanes = describe(line, self.routes, place.along, odometry.speed, config)
         if not line.closed:
             lanes = [
                 lane._replace(end_distance=min(lane.end_distance, line.length - place.along))
                 for lane in lanes
             ]
-        measured = nearest_lane(lanes, place.offset, math.remainder(car.heading - place.heading, math.tau))
+        measured = nearest_lane(lanes, place.offset, heading)
         when, angle = self._angle
         steering = angle if abs(angle) < math.pi / 2 and abs(odometry.stamp - when) <= _OLDEST_ANGLE else None
         motion = odometry.lateral_velocity, odometry.yaw_rate, odometry.speed, steering
-        return StateMessage(odometry.stamp, *measured, *motion), RoadMessage(odometry.stamp, lanes)
+        return StateMessage(odometry.stamp, *measured, *motion), RoadMessage(odometry.stamp, lanes, headway)
 
     def _checked(self, odometry: Odometry) -> Odometry:
         """The odometry of the centre of mass, in the odometry's own frame, where no localiser jumps."""
@@ -171,9 +190,9 @@ class LaneAdapter:
             leg = leg_under(self._legs, *car[:3], self._way)
         if leg != self._leg or self.line is None:
             self.line = self._legs[leg[0]].reversed() if leg[1] else self._legs[leg[0]]
-            self._leg, self.place, self._planner = leg, None, BypassPlanner(self.line, self._config)
+            self._leg, self.place, self._planner = leg, None, Planner(self.line, self._config)
 
-    def _locate(self, car: Obstacle) -> tuple[CenterLine, Place, BypassPlanner]:
+    def _locate(self, car: Obstacle) -> tuple[CenterLine, Place, Planner]:
         """Stay on the branch that the car was on, unless it has jumped or strayed far."""
         last, self.car, far = self.car, car, 4 * car.length
         way = math.copysign(1.0, car.speed) if abs(car.speed) > _ROLLING else self._way
@@ -187,7 +206,7 @@ class LaneAdapter:
         if place is None or abs(place.offset) >= far or math.cos(car.heading - place.heading) <= 0:
             place = line.find(*car[:3])
             if old is not None and abs(place.along - old.along) > far:
-                self._planner = BypassPlanner(line, self._config)
+                self._planner = Planner(line, self._config)
         self.place = place
         if not line.closed and not -car.length <= place.along <= line.length + car.length / 2:
             raise InputError(

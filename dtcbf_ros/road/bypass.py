@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import Box, boxes_ahead, gaps, road_edges
-from dtcbf_ros.road.routes import Move, Route
+from dtcbf_ros.road.routes import Move, Route, shortest_move
 
 _LOOK_AHEAD = 10.0  # s
 _REPLAN = 0.25  # s of travel between plans, while the obstacles stay the same
-_BUDGET = 0.8  # share of the acceleration and jerk that a lane may ask for; the rest is the controller's
 _LEISURE = 1.4  # where there is room, a move is this much longer than it must be
 _MOST_ROUTES = 8
 
@@ -177,17 +175,7 @@ class BypassPlanner:
         return self._shortest(shift, float((tightest + np.abs(bend)).max()))
 
     def _shortest(self, shift: float, curvature: float) -> float:
-        """A quintic of length L peaks at 5.77 shift / L^2 in curvature and 60 shift / L^3 in its slope."""
-        config, speed, shift = self._config, self._speed, abs(shift)
-        able = authority(config, speed)
-        spare = _BUDGET * able.acceleration / speed**2 - curvature
-        if spare <= 0:
-            return math.inf
-        jerk = _BUDGET * able.jerk / config.barrier.authority
-        by_slope = 4 * shift  # keeps the lane within 25 degrees of the line
-        return max(
-            math.sqrt(5.78 * shift / spare), speed * (60 * shift / jerk) ** (1 / 3), by_slope, 0.5 * speed
-        )
+        return shortest_move(self._config, self._speed, shift, curvature)
 
 
 def _side(offset: float) -> str:

@@ -11,7 +11,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.road.centerline import CenterLine
 
-_NARROWEST = 0.4  # share of limits.max_offset that a bypass lane must keep
+NARROWEST = 0.4  # share of limits.max_offset that a bypass lane must keep
 
 
 class Box(NamedTuple):
@@ -107,6 +107,6 @@ def gaps(line: CenterLine, group: list[Box], config: Config) -> Iterator[tuple[f
     for box in (*sorted(group, key=lambda box: box.right), Box(0, 0, edge, edge)):
         high = min(box.right, edge)
         half = min(limit, (high - low) / 2)
-        if half >= _NARROWEST * limit:
+        if half >= NARROWEST * limit:
             yield max(low + half, min(high - half, 0.0)), limit - half
         low = max(low, box.left)

@@ -11,6 +11,7 @@ from dtcbf_ros.messages import Boxes, Obstacle, Scan, Transform, frame_name, nan
 PATH_TYPES = ("nav_msgs/msg/Path", "autoware_planning_msgs/msg/Trajectory")
 OBSTACLE_TYPES = (
     "dtcbf_ros/msg/ObstacleArray",
+    "dtcbf_ros/msg/MovingObstacleArray",
     "autoware_perception_msgs/msg/PredictedObjects",
     "vision_msgs/msg/Detection3DArray",
     "sensor_msgs/msg/LaserScan",
@@ -54,10 +55,10 @@ def read_obstacles(message: Any) -> Boxes | Scan:
             for box in boxes
         ]
         return Boxes(stamp, frame, bodies, solids=[_solid(box) for box in boxes])
-    bodies = [
-        Obstacle(entry.x, entry.y, entry.heading, entry.length, entry.width) for entry in message.obstacles
-    ]
-    return Boxes(stamp, frame, bodies)
+    moving = bool(message.obstacles) and hasattr(message.obstacles[0], "speed")
+    names = Obstacle._fields[: 5 + moving]
+    bodies = [Obstacle(*(getattr(entry, name) for name in names)) for entry in message.obstacles]
+    return Boxes(stamp, frame, bodies, moving)
 
 
 def _is_drivable(entry: Any) -> bool:

@@ -8,11 +8,15 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.decide.braking import foresight
+from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.lateral.inputs.checks import offset_limit
 from dtcbf_ros.messages import LaneGeometry
 from dtcbf_ros.road.centerline import CenterLine
 
 PREVIEW_TIME = 5.0  # s
+_BUDGET = 0.8  # share of the acceleration and jerk that a lane may ask for; the rest is the controller's
+_MOST_POINTS = 400
 _PREVIEW_POINTS = 40  # to within a factor of the square root of two
 
 
@@ -36,6 +40,16 @@ class Move(NamedTuple):
         rise, bell = t**3 * (10 + t * (6 * t - 15)), t * (1 - t)
         slope, bend = 30 * bell * bell / self.length, 60 * bell * (1 - 2 * t) / self.length**2
         return np.array([self.shift * rise, self.shift * slope, self.shift * bend, self.narrowing * rise])
+
+
+class Level(NamedTuple):
+    """A constant offset."""
+
+    shift: float
+    narrowing: float
+
+    def at(self, along: Array) -> Array:
+        return np.array([self.shift, 0.0, 0.0, self.narrowing])[:, None] + 0 * along
 
 
 class Fork(NamedTuple):
@@ -64,6 +78,17 @@ class Route:
         return sum((shift.at(along) for shift in self.shifts), np.zeros((4, len(along))))
 
 
+def shortest_move(config: Config, speed: float, shift: float, curvature: float) -> float:
+    """A quintic of length L peaks at 5.77 shift / L^2 in curvature and 60 shift / L^3 in its slope."""
+    shift, able = abs(shift), authority(config, speed)
+    spare = _BUDGET * able.acceleration / speed**2 - curvature
+    if spare <= 0:
+        return math.inf
+    jerk = _BUDGET * able.jerk / config.barrier.authority
+    by_slope = 4 * shift  # keeps the lane within 25 degrees of the line
+    return max(math.sqrt(5.78 * shift / spare), speed * (60 * shift / jerk) ** (1 / 3), by_slope, 0.5 * speed)
+
+
 def lane_limit(lane: LaneGeometry, config: Config) -> float:
     """The largest offset that a lane allows. In a message, a width of 0 means none."""
     return offset_limit(lane.width or None, config)
@@ -73,6 +98,8 @@ def preview_stations(along: float, speed: float, config: Config) -> Array:
     """Distances along the line: the car's, then points that stay fixed to the road as the car moves."""
     reach = max(PREVIEW_TIME * abs(speed), 5 * config.vehicle.wheelbase)
     spacing = 2.0 ** round(math.log2(reach / _PREVIEW_POINTS))
+    if config.limit_speed:
+        reach = min(max(reach, foresight(config, abs(speed))), _MOST_POINTS * spacing)
     first = math.floor(along / spacing)
     stations = np.arange(first, first + reach / spacing + 1) * spacing
     stations[0] = along
@@ -90,7 +117,7 @@ def lane_geometry(line: CenterLine, route: Route, stations: Array, config: Confi
         curvature = (curvature + (bend * forward + curvature * slope * slope) / stretch**2) / stretch
         distance = np.append(0.0, np.cumsum(np.diff(stations) * stretch[1:]))
         offset, heading = offsets.item(0), math.atan2(slope[0], forward[0])
-        if narrowing[0] > 1e-9:
+        if abs(narrowing[0]) > 1e-9:
             width = config.vehicle.width + 2 * (config.limits.max_offset - narrowing.item(0))
     here, *ahead = curvature.tolist()
     end = route.end - stations.item(0)

@@ -43,7 +43,7 @@ class Simulation:
             inputs = world.observe(now)
             tick = self.supervisor.tick(now, *inputs)
             steering = tick.command.steering if tick.command else steering
-            truth = world.advance(steering, tick.result.lane)
+            truth = world.advance(steering, tick.result.lane, tick.result.advised_speed)
             self.metrics.add(truth, tick.result)
             yield Step(*inputs, tick, truth)
 

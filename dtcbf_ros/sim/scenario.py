@@ -27,6 +27,8 @@ class Road:
     width: float = setting(
         0.0, "Width that a bypass may use; 0 leaves it to adapter.road_width.", "m", 0, 100
     )
+    left: float = added(0.0, "The same for adapter.road_left.", "m", 0, 100)
+    right: float = added(0.0, "The same for adapter.road_right.", "m", 0, 100)
     preview: bool = setting(True, "Whether the controller is told the curvature ahead.")
     curve_acceleration: float = setting(
         1.8, "On a road from a file, curves are taken at this.", "m/s^2", 0.1, 30
@@ -50,11 +52,17 @@ class Split:
 
 @dataclass(frozen=True)
 class PlacedObstacle:
-    distance: float = setting(100.0, "Along the road, to its centre.", "m", 0, 1e6)
+    distance: float = setting(100.0, "Along the road, to its centre.", "m", -1e4, 1e6)
     offset: float = setting(0.0, "Offset of its centre.", "m", -100, 100)
     length: float = setting(2.0, "Length.", "m", 0, 500)
     width: float = setting(1.0, "Width.", "m", 0, 100)
     seen_from: float = setting(1e6, "How far before it the obstacle is detected.", "m", 0, 1e6)
+    speed: float = added(0.0, "Along the road at the start; negative towards the car.", "m/s", -100, 100)
+    brakes_at: float = added(0.0, "When it begins to brake.", "s", 0, 1e6)
+    deceleration: float = added(0.0, "With which it then brakes to rest.", "m/s^2", 0, 30)
+    shifts_at: float = added(0.0, "When it begins to change lanes.", "s", 0, 1e6)
+    shift: float = added(0.0, "By how much its offset then changes.", "m", -100, 100)
+    shift_time: float = added(4.0, "How long that takes.", "s", 0.1, 1e3)
 
 
 @dataclass(frozen=True)

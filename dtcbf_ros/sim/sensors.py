@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
-from dtcbf_ros.messages import LaneGeometry, RoadMessage, StateMessage
+from dtcbf_ros.messages import Headway, LaneGeometry, RoadMessage, StateMessage
 from dtcbf_ros.sim.scenario import Scenario
 
 _SIZES = (Noise.offset, Noise.heading, Noise.lateral_velocity, Noise.yaw_rate, Noise.steering)
@@ -44,14 +44,14 @@ class Sensors:
         self._interval, self._wait = config.rate / (sensing.rate or config.rate), 0.0  # periods
 
     def report(
-        self, truth: StateMessage, lanes: Sequence[LaneGeometry]
+        self, truth: StateMessage, lanes: Sequence[LaneGeometry], headway: Headway | None = None
     ) -> tuple[StateMessage | None, RoadMessage | None]:
         """The messages that arrive in this period, if any."""
         self._seen.append((truth, lanes))
         state, road = self._state(truth, self._seen[0][0]), self._lanes(self._seen[0][1])
         due = self._wait < 1e-9
         self._wait = max(0.0, self._wait + due * self._interval) - 1
-        self._under_way.append((state, RoadMessage(truth.stamp, road)) if due else (None, None))
+        self._under_way.append((state, RoadMessage(truth.stamp, road, headway)) if due else (None, None))
         return self._under_way.popleft()
 
     def _state(self, truth: StateMessage, seen: StateMessage) -> StateMessage:

@@ -7,16 +7,18 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.messages import Command, LaneGeometry, Obstacle, RoadMessage, StateMessage
-from dtcbf_ros.road.adapter import describe, nearest_lane
-from dtcbf_ros.road.bypass import BypassPlanner
+from dtcbf_ros.messages import SECOND, Command, Headway, LaneGeometry, Obstacle, RoadMessage, StateMessage
+from dtcbf_ros.road.adapter import across, describe, nearest_lane
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import separation, width_is_known
 from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.outlook import Ego
+from dtcbf_ros.road.planner import Planner
 from dtcbf_ros.road.routes import Fork, Route, lane_limit
 from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
 from dtcbf_ros.sim.metrics import Truth
+from dtcbf_ros.sim.others import body_at, placed
 from dtcbf_ros.sim.plants import CommonRoadCar, PaperCar
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.sensors import Sensors
@@ -33,8 +35,9 @@ class World:
     """Call `observe`, then `advance`, once per period until `finished`."""
 
     def __init__(self, scenario: Scenario, config: Config) -> None:
-        if scenario.road.width:
-            config = updated(config, {"adapter.road_width": scenario.road.width})
+        widths = {f"adapter.road_{name}": getattr(scenario.road, name) for name in ("width", "left", "right")}
+        if any(widths.values()):
+            config = updated(config, {name: width for name, width in widths.items() if width})
         self.scenario, self.config = scenario, config
         default_speed = 20.0 * min(1.0, math.sqrt(config.vehicle.wheelbase / 2.0))
         self.cruise = default_speed if scenario.speed is None else scenario.speed
@@ -54,10 +57,12 @@ class World:
         speed = self.target_speed(0.0) if start.speed is None else start.speed
         kind = PaperCar if self.model == "paper" else CommonRoadCar
         self.car = kind(scenario.plant, config, self.line, start.offset, start.heading, speed)
-        self.obstacles = [
-            self._body_at(o.distance, o.offset, 0.0, o.length, o.width) for o in scenario.obstacles
-        ]
-        self._planner = BypassPlanner(self.line, config)
+        if config.limit_speed:  # which then does the slowing
+            self._speeds = None
+        self._others = [placed(self.line, other, 0.0) for other in scenario.obstacles]
+        self._moving = any(other.speed or other.shift for other in scenario.obstacles)
+        self._planner = Planner(self.line, config)
+        self._headway: Headway | None = None
         self._driver = NominalDriver(scenario.driver, config, scenario.seed)
         self._sensors = Sensors(scenario, config)
         self.steps = self._resting = 0
@@ -68,6 +73,10 @@ class World:
                 f"the road: a run ends at {_LOST_OFFSET:g} m or {_LOST_HEADING:g} rad"
             )
         self._starts_outside, self._blocked_at = self._margin() < 0, math.inf
+
+    @property
+    def obstacles(self) -> list[Obstacle]:
+        return [body for _, body in self._others]
 
     @property
     def time(self) -> float:
@@ -116,10 +125,14 @@ class World:
             across = speed * math.sin(heading) + nu * math.cos(heading)
             nominal = Command(stamp, self._driver.steer(self.time, offset, across, speed, curvature))
         state = StateMessage(stamp, lane_id, offset, heading, nu, r, speed, steering)
-        return *self._sensors.report(state, lanes), nominal
+        headway = self._headway and self._headway._replace(stamp=stamp)
+        return *self._sensors.report(state, lanes, headway), nominal
 
-    def advance(self, steering: float, followed: str = "") -> Truth:
-        """Run one period with this command, and return the truth at its start."""
+    def advance(self, steering: float, followed: str = "", advised: float = math.inf) -> Truth:
+        """Run one period with this command, and return the truth at its start.
+
+        With limit_speed, the car keeps to the `advised` speed.
+        """
         place, lane, speed = self.place, self._nearest, self.car.body.speed
         time, heading = self.time, self._heading
         margin = self._margin()
@@ -129,7 +142,8 @@ class World:
         if lane.blocked:
             wanted, self._blocked_at = -self.config.limits.max_deceleration, min(self._blocked_at, time)
         else:
-            wanted = (self.target_speed(place.along + 0.25 * speed) - speed) / 0.25
+            most = advised if self.config.limit_speed else math.inf
+            wanted = (min(self.target_speed(place.along + 0.25 * speed), most) - speed) / 0.25
         acceleration = self.car.advance(
             steering, max(-self.config.limits.max_deceleration, min(LONGITUDINAL, wanted))
         )
@@ -149,6 +163,8 @@ class World:
 
     def _look(self) -> None:
         self.place, self._heading = self.car.locate()
+        if self._moving:
+            self._others = [placed(self.line, other, self.time) for other in self.scenario.obstacles]
         along, speed = self.place.along, self.car.body.speed
         self.routes = self._routes(along, speed)
         self._lanes = describe(self.line, self.routes, along, speed, self.config)
@@ -162,11 +178,18 @@ class World:
         scenario, split = self.scenario, self.scenario.split
         if not split.curvatures:
             seen = [
-                body
-                for body, o in zip(self.obstacles, scenario.obstacles)
-                if o.distance - along <= o.seen_from
+                body for (at, body), o in zip(self._others, scenario.obstacles) if at - along <= o.seen_from
             ]
-            return self._planner.routes(along, self.place.offset, speed, seen)
+            ego = Ego(
+                along,
+                self.place.offset,
+                across(self.config, self._heading, speed, self.car.body.yaw_rate),
+                speed,
+                self.target_speed(along),
+            )
+            now, driven = round(self.time * SECOND), scenario.driver.kind != "none"
+            routes, self._headway = self._planner.routes(now, ego, seen, now, driven)
+            return routes
         if along < split.distance - split.seen_from - 1e-6:
             return [Route()]
         names = [f"lane{index + 1}" for index in range(len(split.curvatures))]
@@ -190,16 +213,12 @@ class World:
         if not self.obstacles:
             return math.inf
         vehicle, place = self.config.vehicle, self.place
-        car = self._body_at(place.along, place.offset, self._heading, vehicle.length, vehicle.width)
+        car = body_at(self.line, place.along, place.offset, self._heading, vehicle.length, vehicle.width)
         gaps = []
         for body in self.obstacles:
             least = math.dist(car[:2], body[:2]) - (math.hypot(*car[3:5]) + math.hypot(*body[3:5])) / 2
             gaps.append(least if least > vehicle.length else separation(car, body))
         return min(gaps)
-
-    def _body_at(self, along: float, offset: float, heading: float, length: float, width: float) -> Obstacle:
-        points, headings = self.line.positions(np.array([along]), offset)
-        return Obstacle(points.item(0), points.item(1), headings.item(0) + heading, length, width)
 
     def target_speed(self, along: float) -> float:
         speed = (

@@ -156,11 +156,11 @@ def test_walls_are_no_obstacles_a_box_between_them_is_and_it_is_remembered_out_o
     found = adapter(profile="racecar", **{"adapter.road_left": 1.6, "adapter.road_right": 0.7})
     angles = np.linspace(-1.5, 1.5, 600)
     walls = np.where(angles > 0, 1.6, -0.7) / np.sin(angles) + np.random.default_rng(0).normal(0, 0.015, 600)
-    with_box = np.where(np.abs(np.tan(angles)) < 0.05, 3 / np.cos(angles), walls)
-    for ranges, x, count in ((walls, 0.0, 0), (with_box, 0.0, 1), (walls, 3.3, 1), (walls, 6.0, 0)):
+    with_box = np.where(np.abs(np.tan(angles)) < 0.03, 5 / np.cos(angles), walls)
+    for ranges, x, count in ((walls, 0.0, 0), (with_box, 0.0, 1), (walls, 5.3, 1), (walls, 7.5, 0)):
         found.see(Scan(0, "base_link", ranges, -1.5, 3 / 599, 0.05, 20.0))
         _, road = found.update(at(x, time=1 + x))
         assert len(found.obstacles) == count
         if ranges is with_box:
-            assert found.obstacles[0] == pytest.approx((3.14, 0, 0, 0.29, 0.29, 0), abs=0.02)
+            assert found.obstacles[0] == pytest.approx((5.14, 0, 0, 0.29, 0.29, 0), abs=0.03)
             assert [lane.id for lane in road.lanes] == ["left"]

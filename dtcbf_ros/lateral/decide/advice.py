@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.car.bicycle import understeer
@@ -16,7 +17,7 @@ _USABLE = 0.92  # share of the acceleration limit that a curve may take; the res
 _CUT = 0.2  # share of the offset limit by which the car may cut a change of curvature
 _BRIEF = 0.3  # s; a curvature that lasts no longer counts only by its mean
 _NEAR = 1.25  # times the present speed; above that, a quick and cautious answer will do
-_LEAD = 2.5  # s before a curve at which the backup begins to turn in
+LEAD = 2.5  # s before a curve at which the backup begins to turn in
 _KEPT_FOR = 0.2  # s
 
 
@@ -59,11 +60,25 @@ def holding_speed(config: Config, lane: Corridor, speed: float, studied: Studied
     return min(steady, _ramp_speed(config, ramp))
 
 
+def ramp_speeds(config: Config, lane: Corridor) -> Array:
+    """For each point of the preview, the speed at which the changes that begin there can be followed."""
+    found, span = np.full(len(lane.distances), np.inf), max(lane.curvatures) - min(lane.curvatures)
+    if span > 1e-9:
+        cut = 24 * _CUT * clamp(lane.limit, 0.0, config.limits.max_offset)
+        changes, lengths = _changes(lane, max(_BRIEF * _ramp_speed(config, math.sqrt(cut / span**3)), 1e-3))
+        allowed = config.barrier.authority * np.sqrt(lengths * lengths + cut / changes) / changes
+        by_rate = allowed * config.actuator.max_rate / config.vehicle.wheelbase
+        np.minimum.at(
+            found, _pairs(len(found))[0], np.minimum(by_rate, np.cbrt(allowed * config.limits.max_jerk))
+        )
+    return found
+
+
 def too_late_to_slow(config: Config, lane: Corridor, speed: float, holding: float) -> bool:
     """Whether braking can no longer reach the lane's `holding` speed in good time."""
     if speed <= holding:
         return False
-    reach = _LEAD * speed + braking_distance(config, speed, holding)
+    reach = LEAD * speed + braking_distance(config, speed, holding)
     count = bisect_right(lane.distances, reach)
     if count == len(lane.distances):
         return True

@@ -11,23 +11,41 @@ from dtcbf_ros.lateral.decide.advice import (
     room_ahead,
     stopping_speed,
 )
+from dtcbf_ros.lateral.decide.braking import headway_speed, speed_limit
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import Status
+from dtcbf_ros.messages import Headway
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 _SOLVED = (Status.FILTERED, Status.PASSED)
 
 
 def judge(
-    config: Config, lane: Corridor, option: Option, speed: float, solved: Status, studied: Studied
+    config: Config,
+    lane: Corridor,
+    option: Option,
+    speed: float,
+    solved: Status,
+    studied: Studied,
+    headway: Headway,
 ) -> tuple[bool, Status, float, str]:
     """Return (safe, status, advised speed, caveat). `solved` says how the command was found."""
     safe, status, caveat = solved in _SOLVED, solved, option.caveat
-    advised = holding_speed(config, lane, speed, studied)
+    if config.limit_speed:
+        advised = speed_limit(config, lane, speed, headway.distance)
+        allowed = (
+            advised + config.limits.max_deceleration * config.actuator.brake_delay
+        )  # while the brakes come on
+    else:
+        advised = allowed = holding_speed(config, lane, speed, studied)
+        if headway.distance < math.inf:
+            advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
     if safe and option.overhang:
         safe, status = False, Status.OVERHANG
-    if safe and speed > advised:
+    if safe and speed > allowed:
         status = Status.TOO_FAST
+    if safe and braking_distance(config, speed) > headway.least:
+        safe, status = False, Status.TOO_CLOSE
     if lane.blocked:
         safe, status, advised = False, Status.UNAVOIDABLE, 0.0
     elif lane.end < math.inf:

@@ -8,6 +8,19 @@ from dtcbf_ros.messages import Command
 _BEHIND = 1.0  # m/s; a car further behind the speed sent is slowed from its own, not sped up first
 
 
+def lowered(config: Config, command: Command, limit: float, measured: float) -> Command:
+    """The command, at no more than this speed forwards, and with an acceleration that allows for that."""
+    if command.speed is None or command.speed <= limit:
+        return command
+    braking = config.limits.max_deceleration
+    if config.drive_message == "autoware":
+        asked = command.longitudinal["acceleration"] if command.longitudinal else command.acceleration
+        needed = max((limit - measured) / max(config.actuator.brake_delay / 2, 0.05), -braking)
+        return Command(command.stamp, command.steering, limit, min(asked, needed))
+    acceleration = command.acceleration and max(abs(command.acceleration), braking)
+    return command._replace(speed=limit, acceleration=acceleration, jerk=0.0)
+
+
 class SpeedRelay:
     """A lower speed is honoured whatever else is wrong with its message. A higher one must be in order."""
 

@@ -1,0 +1,3 @@
+# All known obstacles, as they were at the stamp. Each message replaces the last.
+std_msgs/Header header
+MovingObstacle[] obstacles
