@@ -96,8 +96,7 @@ class LaneAdapter:
         if old and place and car and self.line and self._planner:
             self.place = self.line.find(*car[:3])
             self._replanning.replanned(place, self.place, self._speed, self._stamp)
-            if abs(self.place.offset - place.offset) < self._config.limits.max_offset / 2:
-                self._planner.carry_over(old, self.place.along - place.along)
+            self._planner.carry_over(old, self.place.along - place.along, self.place.offset - place.offset)
 
     def drop_line(self, reason: str) -> None:
         """The path was replaced by one that cannot be used."""

@@ -16,6 +16,7 @@ _LOOK_AHEAD = 10.0  # s
 _REPLAN = 0.25  # s of travel between plans, while the obstacles stay the same
 _LEISURE = 1.4  # where there is room, a move is this much longer than it must be
 _MOST_ROUTES = 8
+_LONG_AGO = -1e9  # m
 
 
 class _Draft(NamedTuple):
@@ -49,19 +50,29 @@ class BypassPlanner:
             self._plan(along, offset, speed)
         return self._routes
 
-    def carry_over(self, old: "BypassPlanner", shift: float) -> None:
-        """Continue the moves of `old`, on a replanned line whose distances are larger by `shift`."""
-        self._drafts = [
-            _Draft(tuple(move._replace(start=move.start + shift) for move in draft.moves), -math.inf)
-            for draft in old._drafts
-        ]
-        self._routes = []
+    def carry_over(self, old: "BypassPlanner", shift: float, sideways: float) -> None:
+        """Continue the moves of `old`, on a line whose distances and offsets are this much larger."""
+        self._drafts, self._routes = [], []
+        for draft in old._drafts:
+            moves = tuple(move._replace(start=move.start + shift) for move in draft.moves)
+            earlier = (Move(_LONG_AGO, 1.0, sideways),) if sideways and moves else ()
+            self._drafts.append(_Draft((*earlier, *moves), -math.inf))
+
+    def begun(self, along: float, offset: float, speed: float) -> list[tuple[Move, ...]]:
+        """The moves that a car at this place can no longer leave out, for each route that it is in."""
+        self._locate(along, speed)
+        found = [draft.moves for draft in self._begun(offset)]
+        return found if all(found) else []
+
+    def _locate(self, along: float, speed: float) -> None:
+        actuator = self._config.actuator
+        self._along, self._speed = along, speed
+        # Nothing can change before a command has got through the actuator and the next plan is made.
+        self._earliest = along + speed * (actuator.delay + actuator.time_constant + _REPLAN)
 
     def _plan(self, along: float, offset: float, speed: float) -> None:
         config = self._config
-        self._along, self._speed = along, speed
-        # Nothing can change before a command has got through the actuator and the next plan is made.
-        self._earliest = along + speed * (config.actuator.delay + config.actuator.time_constant + _REPLAN)
+        self._locate(along, speed)
         reach = max(_LOOK_AHEAD * speed, 12 * config.vehicle.length)
         self._boxes = boxes_ahead(self._line, self._obstacles, along, reach, config)
 

@@ -92,6 +92,12 @@ class Outlook:
         )
         return np.minimum(speed + _GAIN * self._pace * np.maximum(TIMES - wait, 0.0), wanted)
 
+    def slowing(self, speed: float) -> Array:
+        """The car's speed at TIMES, if it brakes to `speed`."""
+        braking = np.maximum(TIMES - self.config.actuator.brake_delay, 0.0)
+        slowed = self.ego.speed - PLANNED * self.config.limits.max_deceleration * braking
+        return np.maximum(slowed, min(speed, self.ego.speed))
+
     def near(self, which: np.ndarray, speeds: Array, spare: float, careful: bool = True) -> np.ndarray:
         """At each of TIMES, whether one of `which` is abreast, or within `spare` seconds of that.
 

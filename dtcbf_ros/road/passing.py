@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.lateral.decide.braking import pace
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import NARROWEST, road_edges
@@ -88,9 +89,30 @@ def is_free(outlook: Outlook, own: Slot, slot: Slot, which: np.ndarray, spare: f
         busy |= (
             outlook.ego.along + STEP * speeds.cumsum() < outlook.front[first] + tracks.speed[first] * TIMES
         )
-    free = np.flatnonzero(~maximum_filter1d(busy, back, origin=-(back // 2)))
-    end = free[0] + back + 1 if len(free) else len(TIMES)
-    return not outlook.near(which, speeds, spare, careful=spare > 1)[:end].any()
+    turns = _first_gap(busy, back)
+    if outlook.near(which, speeds, spare, careful=False)[: turns + back + 1].any():
+        return False
+    # It must be able to stop behind a car that stands there only until it turns back.
+    moving = which & (tracks.speed != 0)
+    return spare <= 1 or not (
+        outlook.near(moving, speeds, spare)[: turns + back + 1].any()
+        or outlook.near(which & ~moving, speeds, spare)[: turns + 1].any()
+    )
+
+
+def leeway(outlook: Outlook, slot: Slot, speeds: Array) -> float:
+    """Seconds from when a car at these speeds can turn back from `slot`, to when one that comes is there."""
+    at_home = outlook.met(slot, Slot(0.0, outlook.config.limits.max_offset))
+    back = round(move_time(outlook, slot.level) / STEP) + 1
+    turns = _first_gap(outlook.near(at_home, speeds, 0.0, careful=False), back)
+    meets = outlook.near(outlook.oncoming & outlook.within(slot), speeds, 0.0, careful=False)
+    return STEP * (_first_gap(~meets, 1) - turns)
+
+
+def _first_gap(busy: np.ndarray, steps: int) -> int:
+    """From where on `busy` is false for this many steps; its length if nowhere."""
+    free = np.flatnonzero(~maximum_filter1d(busy, steps, origin=-(steps // 2)))
+    return int(free[0]) if len(free) else len(busy)
 
 
 def can_enter(outlook: Outlook, own: Slot, slot: Slot, later: float) -> bool:

@@ -19,7 +19,10 @@ _CHOICE = speed_choice()
 
 
 class Planner:
-    """While all obstacles stand and the speed is left alone, bypasses are offered. Else `Traffic` plans."""
+    """While all obstacles stand and the speed is left alone, bypasses are offered.
+
+    Else `Traffic` plans, until there is nothing left to pass.
+    """
 
     def __init__(self, line: CenterLine, config: Config) -> None:
         self._line, self._config, self._bypass = line, config, BypassPlanner(line, config)
@@ -29,17 +32,17 @@ class Planner:
         self._moving, self._planned, self._seen = False, 0, 0
         self._aim, self._eased = -math.inf, -_EASING  # the speed last asked for, and when that fell
 
-    def carry_over(self, old: "Planner", shift: float) -> None:
-        """Continue what `old` has begun, on a replanned line whose distances are larger by `shift`."""
-        self._bypass.carry_over(old._bypass, shift)
-        self._traffic, self._planned, self._aim, self._eased = (
-            old._traffic,
-            old._planned,
-            old._aim,
-            old._eased,
-        )
+    def carry_over(self, old: "Planner", shift: float, sideways: float) -> None:
+        """Continue what `old` has begun, on a line whose distances and offsets are this much larger.
+
+        A lane follows a line that has moved a little. If it has moved far, the lane stays where it was.
+        """
+        far = abs(sideways) >= self._config.limits.max_offset / 2
+        self._bypass.carry_over(old._bypass, shift, sideways * far)
+        self._traffic, self._planned = old._traffic, old._planned
+        self._aim, self._eased = old._aim, old._eased
         if self._traffic:
-            self._traffic.carry_over(self._line, shift)
+            self._traffic.carry_over(self._line, shift, sideways * (far or self._traffic.passing))
 
     def routes(
         self, stamp: int, ego: Ego, obstacles: Sequence[Obstacle], seen: int, driven: bool
@@ -52,7 +55,8 @@ class Planner:
             self._moving = any(abs(body.speed) > still for body in obstacles)
         if obstacles and (self._moving or config.limit_speed):
             if self._traffic is None:
-                self._traffic, seconds = Traffic(self._line, config, ego), math.inf
+                begun = self._bypass.begun(ego.along, ego.offset, ego.speed)
+                self._traffic, seconds = Traffic(self._line, config, ego, begun), math.inf
         elif self._traffic and self._traffic.idle:
             self._traffic, self._bypass = None, BypassPlanner(self._line, config)
         if self._traffic is None:

@@ -6,6 +6,7 @@ other slot is no longer free, a transfer takes the car into one of them, and is 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import pace, stopping_distance
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.outlook import STEP, Ego, Outlook, Slot, Walls
-from dtcbf_ros.road.passing import can_enter, is_free, lead, move_time, slots_beside
+from dtcbf_ros.road.passing import can_enter, is_free, lead, leeway, move_time, slots_beside
 from dtcbf_ros.road.routes import Move, Route
-from dtcbf_ros.road.transfer import Transfer, name_of, resting_offset, staying, transfer
+from dtcbf_ros.road.transfer import Transfer, carried, continuing, name_of, resting_offset, staying, transfer
 
 _TO_BEGIN, _TO_GO_ON = 2.5, 0.5  # s to spare, for a pass
 _TO_RETURN = (
@@ -38,14 +39,16 @@ _SAME = 0.45  # share of a slot's half by which another may differ, and be the s
 class Traffic:
     """`route` and `walls` are the outcome of the last `plan`. Only a `driven` car is given an open lane."""
 
-    def __init__(self, line: CenterLine, config: Config, ego: Ego) -> None:
+    def __init__(self, line: CenterLine, config: Config, ego: Ego, begun: Sequence[Sequence[Move]]) -> None:
+        """It goes on with one of the bypasses that are `begun`."""
         self.line, self._config, self._home = line, config, Slot(0.0, config.limits.max_offset)
         self._now = staying(self._home, config)
         self._open: Transfer | None = None
         self._offered: list[Slot] = []
         self._free_for = 0.0
         self.walls, self.blocked = Walls(), False
-        if abs(ego.offset) > self._home.half:  # it takes over in the middle of a bypass
+        self._begun, self._ahead = [continuing(moves, config) for moves in begun], True
+        if abs(ego.offset) > self._home.half:
             self._now = staying(Slot(resting_offset(ego, config), self._home.half), config)
 
     @property
@@ -54,53 +57,59 @@ class Traffic:
         return Route(route.id, route.shifts, self.walls.least) if self.blocked else route
 
     @property
-    def idle(self) -> bool:
-        return self._open is None and self._now.slot == self._home and self._now.until == -math.inf
+    def passing(self) -> bool:
+        return self._now.slot != self._home
 
-    def carry_over(self, line: CenterLine, shift: float) -> None:
-        """Go on along a replanned line, whose distances are larger by `shift`."""
-        now, self.line = self._now, line
-        shifts = [
-            each._replace(start=each.start + shift) if isinstance(each, Move) else each
-            for each in now.route.shifts
-        ]
-        self._now = now._replace(route=Route(now.route.id, tuple(shifts)), until=now.until + shift)
+    @property
+    def idle(self) -> bool:
+        return not (self._open or self.passing or self._ahead) and self._now.until == -math.inf
+
+    def carry_over(self, line: CenterLine, shift: float, sideways: float) -> None:
+        """Go on along a replanned line, whose distances and offsets are this much larger."""
+        self.line, self._now = line, carried(self._now, shift, sideways)
+        self._open = self._open and carried(self._open, shift, sideways)
+        self._offered = [Slot(slot.level + sideways, slot.half) for slot in self._offered]
         self.walls = Walls(*(station + shift for station in self.walls))
 
     def plan(self, outlook: Outlook, seconds: float, driven: bool) -> None:
         """`seconds` have passed since the last plan."""
+        self._outlook, self._evading, self._dropping = outlook, False, math.inf
+        self._ahead = bool((outlook.ahead & outlook.within(self._home)).any())
+        if self._begun:
+            self._now, self._begun = max(self._begun, key=self._is_safe), []
         if -math.inf < self._now.until <= outlook.ego.along:
             self._now = staying(self._now.slot, self._config)
-        self._outlook, self._evading, self._dropping = outlook, False, math.inf
-        if self._now.slot != self._home and not self._is_safe():
+        if self.passing and not self._is_safe(self._now):
             self._give_up()
         elif self._now.until == -math.inf:
             self._choose(seconds, driven)
         self._limit()
 
-    def _is_safe(self) -> bool:
+    def _is_safe(self, way: Transfer) -> bool:
         """Whether no car that comes, or overtakes, will be in the way before the pass is over."""
-        outlook, slot = self._outlook, self._now.slot
-        wait = max(0.0, self._now.until - outlook.ego.along) / max(outlook.ego.speed, 3 * pace(self._config))
+        outlook, slot = self._outlook, way.slot
+        wait = max(0.0, way.until - outlook.ego.along) / max(outlook.ego.speed, 3 * pace(self._config))
         return is_free(outlook, slot, slot, outlook.oncoming | outlook.overtaking, _TO_GO_ON, wait * 0.5)
 
     def _give_up(self) -> None:
-        """Return if nothing is abreast. Else drop back, if a car comes and the one passed is not behind."""
-        outlook, slot, ego = self._outlook, self._now.slot, self._outlook.ego
+        """Return if there is room. Else finish the pass or drop back, whichever leaves more time."""
+        outlook, slot, ego, config = self._outlook, self._now.slot, self._outlook.ego, self._config
         back, beside = self._to(self._home, ego.speed), outlook.met(slot, self._home)
+        standing, stop = outlook.tracks.speed == 0, ego.along + stopping_distance(config, ego.speed)
+        before = beside & outlook.ahead
+        stops = outlook.walls(back.route, back.until, before & standing).least > max(back.until, stop)
+        follows = outlook.walls(back.route, back.until, before).least > stop
+        near = beside & ~(before & (outlook.rear > ego.along + config.vehicle.length) & (standing | follows))
         steps = round(move_time(outlook, ego.offset) / STEP)
-        least = outlook.walls(
-            back.route, back.until, beside & outlook.ahead & (outlook.tracks.speed == 0)
-        ).least
-        stops = least > max(back.until, ego.along + stopping_distance(self._config, ego.speed))
-        abreast = beside & ~(outlook.ahead & (outlook.rear > ego.along + self._config.vehicle.length))
-        if stops and not outlook.near(abreast, outlook.speeds(), 0.0, careful=False)[:steps].any():
+        if stops and not outlook.near(near, outlook.speeds(), 0.0, careful=False)[:steps].any():
             self._take(back)
             return
         self._close()
-        before = beside & (outlook.tracks.speed > 0) & (outlook.front > ego.along)
-        if before.any() and (outlook.oncoming & outlook.within(slot)).any():
-            self._dropping = max(0.0, outlook.tracks.speed[before].min() - _DROP_BACK * pace(self._config))
+        passed = beside & ~standing & ~outlook.oncoming & (outlook.front > ego.along)
+        if passed.any() and (outlook.oncoming & outlook.within(slot)).any():
+            slower = max(0.0, outlook.tracks.speed[passed].min() - _DROP_BACK * pace(config))
+            if leeway(outlook, slot, outlook.slowing(slower)) >= leeway(outlook, slot, outlook.speeds()):
+                self._dropping = slower
 
     def _choose(self, seconds: float, driven: bool) -> None:
         outlook, own, ego = self._outlook, self._now.slot, self._outlook.ego

@@ -1,6 +1,7 @@
 """A lane from where the car is to a slot beside it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,27 @@ def name_of(slot: Slot) -> str:
 def staying(slot: Slot, config: Config, name: str = "") -> Transfer:
     level = Level(slot.level, config.limits.max_offset - slot.half + _BODY)
     return Transfer(Route(name or name_of(slot), (level,)), slot)
+
+
+def continuing(moves: Sequence[Move], config: Config) -> Transfer:
+    """The transfer that these moves from the centre line make."""
+    level, narrowing = (
+        round(sum(each), 9) for each in zip(*((move.shift, move.narrowing) for move in moves))
+    )
+    slot = Slot(level, config.limits.max_offset - narrowing)
+    until = max(move.start + move.length for move in moves)
+    return Transfer(Route(name_of(slot), (Level(0.0, _BODY), *moves)), slot, until)
+
+
+def carried(way: Transfer, shift: float, sideways: float) -> Transfer:
+    """The same lane, from a line whose distances and offsets are this much larger."""
+    first, *rest = (
+        each._replace(start=each.start + shift) if isinstance(each, Move) else each
+        for each in way.route.shifts
+    )
+    assert isinstance(first, Level)
+    route = Route(way.route.id, (Level(first[0] + sideways, first[1]), *rest))
+    return Transfer(route, Slot(way.slot.level + sideways, way.slot.half), way.until + shift, way.fits)
 
 
 def resting_offset(ego: Ego, config: Config) -> float:

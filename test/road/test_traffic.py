@@ -164,3 +164,51 @@ def test_scenarios_after_euro_ncap(name):
         name, limit_speed=True, rate=RATE, **{"limits.max_deceleration": 8, "actuator.brake_delay": 0.3}
     )
     assert not summary["failures"] and summary["min_clearance"] > 0.5 and summary["lane_changes"] == 0
+
+
+@pytest.mark.parametrize("x, speed", [(195.0, -15.0), (-55.0, 24.0)], ids=["oncoming", "overtaker"])
+def test_a_pass_that_is_too_far_on_to_give_up_is_finished(x, speed):
+    others = [Other(45.0, 0.0, 8.0, length=12.0), Other(1e4, LANE, 30.0)]
+
+    def appear(time, ego):
+        if others[0].x - ego.x < 17 and others[1].x > 5000:
+            others[1].x, others[1].speed = ego.x + x, speed
+        return 16.0
+
+    found = drive(12.0, 0.0, others, 14.0, lambda *_: None, appear, rate=RATE)
+    assert found["gap"] > 0.3 and found["passed"]
+
+
+@pytest.mark.parametrize("limit_speed", [True, False])
+@pytest.mark.parametrize("shift", [-0.4, -1.2])
+def test_a_pass_goes_on_when_the_path_is_moved(shift, limit_speed, monkeypatch):
+    step = SafetyLayer.step
+
+    def moved_first(layer, time, *rest):
+        if time == 3.2:
+            layer.set_path([(-500, shift), (5000, shift)])
+        return step(layer, time, *rest)
+
+    monkeypatch.setattr(SafetyLayer, "step", moved_first)
+    others = [Other(80.0, 0.0, 0.0)]
+    found = drive(
+        15.0, 0.0, others, 6.5, lambda *_: None, lambda *_: 15.0, rate=RATE, limit_speed=limit_speed
+    )
+    assert found["gap"] > 0.3
+
+
+@pytest.mark.parametrize("speeds", [(0.0, 20.0), (20.0, 0.0)], ids=["sets off", "stops"])
+def test_a_car_far_away_does_not_end_a_bypass(speeds):
+    others = [Other(75.0, 0.0, 0.0), Other(400.0, 0.0, speeds[0])]
+
+    def change(time, ego):
+        others[1].speed = speeds[time > 1.5]
+        return 15.0
+
+    assert drive(15.0, 0.0, others, 6.0, lambda *_: None, change, rate=RATE, limit_speed=False)["gap"] > 0.3
+
+
+def test_it_weaves_between_cars_parked_in_alternate_lanes():
+    others = [Other(60.0, 0.0, 0.0), Other(105.0, LANE, 0.0)]
+    found = drive(15.0, 0.0, others, 16.0, lambda *_: None, lambda *_: 15.0, rate=RATE)
+    assert found["gap"] > 0.3 and found["passed"]
