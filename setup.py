@@ -21,7 +21,6 @@ ROS = ["ros-rclpy[fastrtps]==7.1.6"] + [
 ]
 # The tests generate a message package of their own, so they need the build tools too.
 BUILD_TOOLS = re.findall(r'^  "(.+; sys_platform.+)",$', (ROOT / "pyproject.toml").read_text(), re.MULTILINE)
-OPENDRIVE = ["pyxodr-omega-prime>=0.1.5"]
 CLUSTER = ["dask[distributed]>=2024.1"]
 TEST = [
     "pytest>=8.4,<9",
@@ -30,6 +29,7 @@ TEST = [
     "pyscipopt",
     "psutil",
     "mcap",
+    "shapely",
     "ruff==0.17.8",
     "mypy==2.5.0",
     "highway-env>=1.12",
@@ -103,10 +103,10 @@ setup(
         *(name + ROS_MARKER for name in ROS),
     ],
     extras_require={
-        "opendrive": OPENDRIVE,
+        "opendrive": [],  # nothing more is needed, and older instructions name it
         "cluster": CLUSTER,
         "physics": ["pybullet>=3.2"],
-        "test": TEST + OPENDRIVE + CLUSTER + BUILD_TOOLS,
+        "test": TEST + CLUSTER + BUILD_TOOLS,
         "benchmark": ["cbfpy[elastiqp]", "pyscipopt", "psutil"],
     },
     ext_modules=[Extension("dtcbf_ros.messages_build", [])] if HAS_ROS_WHEELS else [],

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, parameter or argument cannot be used. The message names the cause."""
 
 
+class InputWarning(UserWarning):
+    """Input is used, but may not be read as it was meant."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return "; did you mean ...?" with a near entry of `known`, or else the names that are allowed there."""
     known, (group, _, ending) = list(known), name.rpartition(".")

@@ -11,6 +11,7 @@ import yaml
 
 from dtcbf_ros.errors import InputError
 
+_LARGEST_YAML, _DEEPEST, _MOST_NODES = 2 << 20, 40, 100_000  # bytes; levels; values, with aliases written out
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,27 +38,67 @@ def find_file(name_or_path: str | Path, shipped: str, kind: str) -> Path:
     return path
 
 
-def read_text(path: Path) -> str:
-    """Read a text file in UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends."""
+def read_text(path: Path, most: int = _LARGEST_YAML) -> str:
+    """Read a text file of at most so many bytes in UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends."""
+    return decoded(path, most)[0]
+
+
+def decoded(path: Path, most: int = _LARGEST_YAML) -> tuple[str, bool]:
+    """The same, and whether the file showed its encoding."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = b"" if (size := path.stat().st_size) > most else file.read(size + 1 if size else most + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+    if max(size, len(data)) > most:
+        raise InputError(f"{path}: the file is larger than {most >> 20} MB, the limit for its kind")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text, certain = data.decode(encoding), True
     except UnicodeDecodeError:
         # Names and numbers are ASCII in every code page, so only comments can come out wrong.
-        text = re.sub(r"[\x80-\x9f]", "?", data.decode("latin-1"))
+        text, certain = re.sub(r"[\x80-\x9f]", "?", data.decode("latin-1")), False
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a"), certain
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where PyYAML would keep the last."""
+    """Refuses a repeated key, where PyYAML would keep the last, and what would take it too long.
+
+    As in YAML 1.2, 010 is ten, and a date or a time of day is text. So is whatever a `name` or a `route` is.
+    """
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = self._nodes = 0
+        self._sizes: dict[int, int] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        alias, mark, before = self.check_event(yaml.AliasEvent), self.peek_event().start_mark, self._nodes
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise yaml.MarkedYAMLError(problem=f"it is nested more than {_DEEPEST} deep", problem_mark=mark)
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        self._nodes += self._sizes.get(id(node), _MOST_NODES) if alias else 1
+        self._sizes.setdefault(id(node), self._nodes - before)
+        if self._nodes > _MOST_NODES:
+            problem = f"with its aliases written out, it has more than {_MOST_NODES:,} values"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        if isinstance(node, yaml.ScalarNode) and not alias and node.value:
+            kind = node.tag.rpartition(":")[2]
+            if (
+                kind == "timestamp"
+                or (kind in ("int", "float") and ":" in node.value)
+                or getattr(index, "value", "") in ("name", "route")
+            ):
+                node.tag = self.DEFAULT_SCALAR_TAG
+            elif kind == "int":
+                node.value = re.sub(r"^([-+]?)[0_]+(?=\d)", r"\1", node.value)
+        return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -77,8 +118,8 @@ def parse_yaml(text: str, source: str | Path) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{source}{line}: {error.problem}") from error
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{source}: {str(error).splitlines()[0]}") from error
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError, OverflowError) as error:
+        raise InputError(f"{source}: {str(error).partition(chr(10))[0]}") from error
 
 
 def check_new(name: str | Path) -> Path:

@@ -6,6 +6,9 @@ SIGINT while the process is shutting down. A blocked signal just stays pending.
 
 import os
 import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 PARENT_VARIABLE = "DTCBF_PARENT"
 _PARENT = os.environ.get(PARENT_VARIABLE)
@@ -19,9 +22,22 @@ def hold_signals() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def release_signals() -> None:
-    """Go back to KeyboardInterrupt."""
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """For work that polls nothing. Within, either signal raises KeyboardInterrupt, so that clean-up runs."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler, held = (
+        signal.signal(signal.SIGTERM, signal.default_int_handler),
+        signal.pthread_sigmask(signal.SIG_BLOCK, ()),
+    )
+    try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, held)
+        signal.signal(signal.SIGTERM, handler)
 
 
 def stop_requested() -> bool:

@@ -4,13 +4,16 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
-from dtcbf_ros.files import read_text
+import numpy as np
+
+from dtcbf_ros.errors import InputError
 
 SEPARATORS = ";\t| ,"
+LARGEST = 200 << 20  # bytes
+_MOST_LINES, _LONGEST_LINE = 3_000_000, 100_000
 SAMPLE = 200  # lines from which the separator and the columns are told
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _CELL_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")  # a spreadsheet's, which is no comment
 _TRAILING_COMMENT = re.compile(r"\s#(\s|[a-z]|$)")
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+.\d]")
@@ -19,10 +22,14 @@ Row = tuple[int, list[str]]  # line number and cells
 
 
 class Sheet:
-    """A table in a file. Lines are numbered from 1, and blank ones are passed over."""
+    """Lines are numbered from 1, and blank ones are passed over."""
 
-    def __init__(self, path: Path) -> None:
-        self._lines = read_text(path).replace("−", "-").split("\n")
+    def __init__(self, text: str) -> None:
+        if text.count("\n") > _MOST_LINES:
+            raise InputError(f"it has more than {_MOST_LINES:,} lines")
+        self._lines = text.replace("−", "-").split("\n")
+        if max(map(len, self._lines)) > _LONGEST_LINE:
+            raise InputError(f"it has a line of more than {_LONGEST_LINE:,} characters, so it is no table")
         head = [line for _, line in islice(self.lines(), SAMPLE)]
         # The separator that gives most lines of numbers; a comma only if nothing else does as well.
         self.separator = max(SEPARATORS, key=lambda mark: sum(is_data(cells_of(line, mark)) for line in head))
@@ -37,6 +44,17 @@ class Sheet:
                 line = line[: found.start()].rstrip()
             if line.strip(' \t,;|"'):
                 yield number, line
+
+    def plain(self, first: int) -> np.ndarray | None:
+        """From line `first` on, quickly, if each holds as many finite numbers with a decimal point."""
+        try:
+            separator = None if self.separator == " " else self.separator
+            table = np.loadtxt(
+                islice(self._lines, first - 1, None), delimiter=separator, comments=None, ndmin=2
+            )
+        except ValueError:
+            return None
+        return table if np.isfinite(table).all() else None
 
     def rows(self, first: int = 1) -> Iterator[Row]:
         return ((number, cells_of(line, self.separator)) for number, line in self.lines(first))

@@ -14,17 +14,37 @@ import zstandard
 from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2 import Reader
 
-from dtcbf_ros.bag.salvage import Record, salvage
+from dtcbf_ros.bag.mcap import MAGIC, Mcap, Record, unzstd
+from dtcbf_ros.bag.salvage import salvage
 from dtcbf_ros.bag.types import ros1_typestore, typestore
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import parse_yaml, read_text
 
 _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag")
+_LARGEST_MESSAGE, _UNPACKED, _TIGHTEST = 64 << 20, 256 << 20, 200  # bytes; bytes, and times the packed size
 _ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 def is_bag(path: Path) -> bool:
     return path.is_dir() or path.name == "metadata.yaml" or path.name.endswith(_ENDINGS)
+
+
+def _unpack(part: Path, target: Path) -> None:
+    """As much as is whole. No recording packs as tightly as the limit allows."""
+    most, start = (
+        _UNPACKED + _TIGHTEST * part.stat().st_size,
+        MAGIC if target.suffix == ".mcap" else b"SQLite f",
+    )
+    with part.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
+        reader = zstandard.ZstdDecompressor().stream_reader(packed, read_across_frames=True)
+        while block := reader.read(1 << 17):
+            if not plain.tell() and not block.startswith(start):
+                raise InputError(f"{part}: unpacked, it does not start as a {target.suffix} file does")
+            if plain.tell() > most:
+                raise InputError(
+                    f"{part} unpacks to more than {_TIGHTEST} times its size, which is the limit"
+                )
+            plain.write(block)
 
 
 def _reader(part: Path) -> Any:
@@ -44,10 +64,15 @@ class Bag:
         self.topics: Counter[tuple[str, str]] = Counter()
         self._scratch = tempfile.TemporaryDirectory()
         self._declared, self._read = 0, 0
-        self._parts = [self._unpacked(part) for part in self._find_parts()]
-        self._damaged = {part for part in self._parts if not self._count(part)}
-        if self._damaged and not self.topics:
-            raise InputError(f"{self.path}: no message can be read; it is damaged, or not a rosbag2")
+        self._mcaps: dict[Path, Mcap] = {}
+        try:
+            self._parts = [self._unpacked(part) for part in self._find_parts()]
+            self._damaged = {part for part in self._parts if not self._count(part)}
+            if self._damaged and not self.topics:
+                raise InputError(f"{self.path}: no message can be read; it is damaged, or not a rosbag2")
+        except BaseException:
+            self._scratch.cleanup()
+            raise
 
     def __enter__(self) -> "Bag":
         return self
@@ -69,12 +94,13 @@ class Bag:
             for topic, kind, time, data in self._records(part):
                 self._read += 1
                 if topic in roles:
-                    try:
-                        data = (
-                            zstandard.ZstdDecompressor().decompressobj().decompress(data)
-                            if data[:4] == _ZSTD
-                            else data
+                    data = unzstd(data, _LARGEST_MESSAGE) if data[:4] == _ZSTD else data
+                    if len(data) > _LARGEST_MESSAGE:
+                        self._warn(
+                            f"messages on {topic} of more than {_LARGEST_MESSAGE >> 20} MB were left out"
                         )
+                        continue
+                    try:
                         message = decode(data, kind)
                     except Exception:  # rosbags raises many kinds
                         self._warn(f"messages on {topic} that are not a valid {kind} were left out")
@@ -115,8 +141,7 @@ class Bag:
         """Return a plain file, in the scratch folder if reading needs to change anything."""
         target, log = Path(self._scratch.name) / part.name.removesuffix(".zstd"), Path(f"{part}-wal")
         if part.suffix == ".zstd":
-            with part.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
-                zstandard.ZstdDecompressor().copy_stream(packed, plain)
+            _unpack(part, target)
         elif log.exists() and log.stat().st_size:
             shutil.copyfile(part, target)
             shutil.copyfile(log, f"{target}-wal")
@@ -126,18 +151,28 @@ class Bag:
 
     def _count(self, part: Path) -> bool:
         """Add a part's topics, and say whether it is intact."""
-        if not Path(self._scratch.name, f"{part.name}-wal").exists():
+        if part.suffix == ".mcap":
+            self._mcaps[part] = Mcap(part)
+            if self._mcaps[part].intact:
+                self.topics.update(self._mcaps[part].counts)
+                return True
+        elif not Path(self._scratch.name, f"{part.name}-wal").exists():
             with suppress(Exception), _reader(part) as reader:
                 for entry in reader.connections:
                     self.topics[entry.topic, entry.msgtype] += entry.msgcount
                 return True
-        found = Counter((topic, kind) for topic, kind, _, _ in salvage(part))
+        found = Counter((topic, kind) for topic, kind, _, _ in self._mcaps.get(part) or salvage(part))
         self.topics.update(found)
         self._warn(f"{part.name} is truncated or damaged; {found.total()} messages were recovered")
         return False
 
     def _records(self, part: Path) -> Iterator[Record]:
         done = 0
+        if mcap := self._mcaps.get(part):
+            yield from mcap
+            if not mcap.intact and part not in self._damaged:
+                self._warn(f"{part.name} is damaged")
+            return
         if part not in self._damaged:
             try:
                 with _reader(part) as reader:

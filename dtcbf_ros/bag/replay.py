@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from dtcbf_ros import __version__, messages
@@ -18,7 +18,7 @@ from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.supervisor import Supervisor, Tick
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import SECOND
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.settings import updated
 
 OPEN_LOOP = (
@@ -29,7 +29,10 @@ _SETTLING = 10 * SECOND  # not compared, in a recording that joined a drive unde
 
 
 class Replay:
-    """Iterate to run it. `profile` replaces the recorded parameters, and `overrides` change them."""
+    """Iterate to run it. `profile` replaces the recorded parameters, and `overrides` change them.
+
+    `road` loads the centre line, given its scatter.
+    """
 
     def __init__(
         self,
@@ -38,7 +41,7 @@ class Replay:
         overrides: Mapping[str, Any] | None = None,
         *,
         topics: Mapping[str, str] | None = None,
-        road: str | None = None,
+        road: Callable[[float], CenterLine] | None = None,
         road_frame: str = "",
         use_own_track: bool = False,
         tolerance: float = 1e-6,
@@ -58,9 +61,9 @@ class Replay:
         elif not profile:
             self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
         self.config = self._configured(recorded)
-        self._stretches: list[Stretch] = (
-            [(0, load_road(road, self.config.adapter.path_noise))] if road else []
-        )
+        self._stretches: list[Stretch] = [(0, road(self.config.adapter.path_noise))] if road else []
+        if self._stretches and (line := self._stretches[0][1]) and len(line.roads) > 1:
+            self._note(f"the route runs along the roads {', '.join(line.roads)}")
         self._road_frame = messages.frame_name(road_frame)
         if use_own_track:
             self._stretches, self._road_frame = own_track(bag, self.roles["odometry"], self.config), ""

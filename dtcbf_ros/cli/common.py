@@ -9,16 +9,18 @@ from typing import Any
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import parse_yaml
+from dtcbf_ros.sim.scenario import Scenario, load_scenario
 
 
-def pairs(option: str, entries: Iterable[str]) -> dict[str, str]:
-    """Split each NAME=VALUE; ROS's NAME:=VALUE will do too."""
-    found = {}
+def pairs(option: str, entries: Iterable[str], joined: bool = False) -> dict[str, str]:
+    """Split each NAME=VALUE, or ROS's NAME:=VALUE. Of a repeated name the last counts, unless `joined`."""
+    found: dict[str, str] = {}
     for entry in entries:
         name, equals, value = entry.partition("=")
         if not equals or not name:
             raise InputError(f"{option} needs NAME=VALUE, not '{entry}'")
-        found[name.rstrip(":").strip()] = value
+        name = name.rstrip(":").strip()
+        found[name] = f"{found[name]},{value}" if joined and name in found else value
     return found
 
 
@@ -30,6 +32,10 @@ def config_of(arguments: Namespace) -> Config:
     return load_config(arguments.config or "default", overrides(arguments))
 
 
+def scenario_of(arguments: Namespace, name: str | None) -> Scenario:
+    return load_scenario(name, arguments.road, arguments.duration, arguments.columns, arguments.route)
+
+
 def finish(
     arguments: Namespace, summary: Mapping[str, Any], as_text: Callable[[Mapping[str, Any]], str]
 ) -> int:
@@ -37,4 +43,4 @@ def finish(
     for warning in summary.get("warnings", ()):
         print(f"dtcbf: warning: {warning}", file=sys.stderr)
     print(json.dumps(summary) if arguments.json else as_text(summary), flush=True)
-    return 1 if summary.get("failures") else 0
+    return 1 if summary.get("failures") else 2 if summary.get("unwritten") else 0

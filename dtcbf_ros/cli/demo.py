@@ -14,15 +14,14 @@ from pathlib import Path
 
 import yaml
 
-from dtcbf_ros.cli.common import config_of, finish
+from dtcbf_ros.cli.common import config_of, finish, scenario_of
 from dtcbf_ros.config import dump_config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import unused_path
-from dtcbf_ros.interrupts import PARENT_VARIABLE, stop_requested
+from dtcbf_ros.interrupts import PARENT_VARIABLE, interruptible, stop_requested
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
-from dtcbf_ros.sim.scenario import load_scenario
 from dtcbf_ros.sim.world import World, controller_config
 
 _PRIVATE_DOMAINS = range(215, 233)  # rarely used, and their ports avoid Linux's ephemeral range
@@ -30,9 +29,10 @@ _GRACE = 60.0  # s for a node to end; the simulator draws its report first
 
 
 def run(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario, arguments.road, arguments.duration)
-    config = controller_config(config_of(arguments), scenario)
-    World(scenario, config)  # so that a bad road is reported here, and once
+    with interruptible():
+        scenario = scenario_of(arguments, arguments.scenario)
+        config = controller_config(config_of(arguments), scenario)
+        World(scenario, config)  # so that a bad road is reported here, and once
     report = check_report_path(arguments.report or unused_path(Path("dtcbf-demo.png")))
     require_ros()
     if not config.autostart:
@@ -53,6 +53,8 @@ def run(arguments: Namespace) -> int:
         settings = {
             "scenario": arguments.scenario or "",
             "road": arguments.road or "",
+            "columns": arguments.columns,
+            "route": arguments.route,
             "duration": arguments.duration or 0.0,
             "report": str(report),
             "summary_file": str(folder / "summary.json"),

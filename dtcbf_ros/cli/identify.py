@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from dtcbf_ros.identify.log import Log
 from dtcbf_ros.identify.parameter_file import commented, fitted_values
 from dtcbf_ros.identify.tables import read_table
 from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import table
 from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.settings import flatten, updated
@@ -56,8 +58,7 @@ def run(arguments: Namespace) -> int:
     if findings.trial:
         from dtcbf_ros.report.response import draw_response
 
-        draw_response(findings.trial, report)
-        summary["report"] = str(report)
+        save_report(report, partial(draw_response, findings.trial), summary)
     return finish(arguments, summary, _as_text)
 
 

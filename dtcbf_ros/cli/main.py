@@ -1,14 +1,17 @@
 """The command line's arguments. Each command's module is loaded only when it runs."""
 
 import argparse
+import io
 import math
 import sys
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any, NoReturn
 
-from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import release_signals
+from dtcbf_ros.errors import InputError, InputWarning
+from dtcbf_ros.interrupts import interruptible
 
 INTERRUPTED = 130
 
@@ -20,11 +23,16 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str]) -> int:
     """Return 0 if all is well, 1 if a safety limit or a comparison failed, and 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
-        if arguments.command not in ("demo", "sim", "replay"):  # these poll for Ctrl-C
-            release_signals()
-        return int(import_module(f"dtcbf_ros.cli.{arguments.command}").run(arguments))
+        command = import_module(f"dtcbf_ros.cli.{arguments.command}")
+        polls = arguments.command in ("demo", "sim", "replay")
+        with warnings.catch_warnings(), nullcontext() if polls else interruptible():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_: print(f"dtcbf: warning: {message}", file=sys.stderr)
+            return int(command.run(arguments))
     except InputError as error:
         print(f"dtcbf: {error}", file=sys.stderr)
     except OSError as error:
@@ -46,7 +54,13 @@ def _number(kind: Callable[[str], float], least: float) -> Callable[[str], float
 _OPTIONS: dict[str, dict[str, Any]] = {
     "config": {"metavar": "NAME_OR_FILE", "help": "a shipped profile's name, or a parameter file"},
     "set": {"metavar": "NAME=VALUE", "action": "append", "default": [], "help": "change one parameter"},
-    "road": {"metavar": "FILE", "help": "a centre line or OpenDRIVE file"},
+    "road": {"metavar": "FILE", "help": "a table of points, a GPX track or an OpenDRIVE file"},
+    "columns": {"metavar": "NAMES", "default": "", "help": "of that table, such as s,x,y or lat,lon"},
+    "route": {
+        "metavar": "ROAD[:LANE],...",
+        "default": "",
+        "help": "in that OpenDRIVE file: the start, and the roads to take",
+    },
     "duration": {"metavar": "S", "type": _number(float, 0.01), "help": "seconds to run"},
     "record": {"metavar": "BAG", "help": "write a new rosbag2"},
     "storage": {"choices": ("mcap", "sqlite3"), "default": "mcap", "help": "format of --record"},
@@ -78,10 +92,14 @@ def _parser() -> argparse.ArgumentParser:
         ("demo", "controller and simulator as two ROS processes"),
         ("sim", "the same loop offline"),
     ):
-        add = command(name, text, "config set road duration record storage report json")
+        add = command(name, text, "config set road columns route duration record storage report json")
         add("scenario", nargs="?", help="a shipped scenario's name, or a file; by default lane keeping")
 
-    add = command("replay", "recorded inputs through the controller", "config set road duration report json")
+    add = command(
+        "replay",
+        "recorded inputs through the controller",
+        "config set road columns route duration report json",
+    )
     add("bag", help="a rosbag2 folder or file")
     add(
         "--tolerance",
@@ -103,7 +121,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--namespace", default="", help="that node's namespace")
 
     add = command(
-        "sweep", "many runs over parameters and seeds", "config set road duration jobs cluster json"
+        "sweep",
+        "many runs over parameters and seeds",
+        "config set road columns route duration jobs cluster json",
     )
     add("scenarios", nargs="*", metavar="SCENARIO", help="shipped scenarios' names, or files")
     add("--grid", metavar="NAME=A,B,...", action="append", default=[], help="values to try for one parameter")

@@ -3,17 +3,21 @@
 import math
 import sys
 from argparse import Namespace
+from contextlib import ExitStack
+from functools import partial
 
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.replay import Replay
 from dtcbf_ros.cli.common import finish, overrides, pairs
 from dtcbf_ros.cli.main import INTERRUPTED
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.interrupts import interruptible, stop_requested
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import live_summary, replay_summary
 from dtcbf_ros.report.trace import DeadReckoning, Trace, check_report_path
+from dtcbf_ros.road.loading import load_road
 
 
 def run(arguments: Namespace) -> int:
@@ -22,17 +26,20 @@ def run(arguments: Namespace) -> int:
         raise InputError("give --road or --own-track, not both")
     if arguments.live and (report or arguments.set or arguments.duration):
         raise InputError("--report, --set and --duration do not apply to --live")
-    with Bag(arguments.bag) as bag:
-        replay = Replay(
-            bag,
-            arguments.config,
-            overrides(arguments),
-            topics=pairs("--topic", arguments.topic),
-            road=arguments.road,
-            road_frame=arguments.road_frame,
-            use_own_track=arguments.own_track,
-            tolerance=arguments.tolerance,
-        )
+    with ExitStack() as stack:
+        with interruptible():
+            bag = stack.enter_context(Bag(arguments.bag))
+            replay = Replay(
+                bag,
+                arguments.config,
+                overrides(arguments),
+                topics=pairs("--topic", arguments.topic),
+                road=arguments.road
+                and partial(load_road, arguments.road, columns=arguments.columns, route=arguments.route),
+                road_frame=arguments.road_frame,
+                use_own_track=arguments.own_track,
+                tolerance=arguments.tolerance,
+            )
         if arguments.live:
             require_ros()
             from dtcbf_ros.nodes.player import play
@@ -57,6 +64,6 @@ def run(arguments: Namespace) -> int:
     if report:
         from dtcbf_ros.report.run import draw_run
 
-        draw_run(trace, replay.config, report, f"{bag.path.name} (open loop; path by dead reckoning)")
-        summary["report"] = str(report)
+        title = f"{bag.path.name} (open loop; path by dead reckoning)"
+        save_report(report, lambda path: draw_run(trace, replay.config, path, title), summary)
     return finish(arguments, summary, replay_summary)

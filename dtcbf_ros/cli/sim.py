@@ -3,20 +3,19 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
-from dtcbf_ros.cli.common import config_of, finish
-from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.cli.common import config_of, finish, scenario_of
+from dtcbf_ros.interrupts import interruptible, stop_requested
 from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import Trace, check_report_path, simulated
 from dtcbf_ros.sim.loop import EPOCH, Simulation, summarize
-from dtcbf_ros.sim.scenario import load_scenario
 
 
 def run(arguments: Namespace) -> int:
     report = arguments.report and check_report_path(arguments.report)
-    simulation = Simulation(
-        load_scenario(arguments.scenario, arguments.road, arguments.duration), config_of(arguments)
-    )
+    with interruptible():
+        simulation = Simulation(scenario_of(arguments, arguments.scenario), config_of(arguments))
     world, trace, writer = simulation.world, Trace(), None
     with ExitStack() as stack:
         if arguments.record:
@@ -43,6 +42,9 @@ def run(arguments: Namespace) -> int:
     if report and trace.samples:
         from dtcbf_ros.report.run import draw_run
 
-        draw_run(trace, world.config, report, world.scenario.name, world.obstacles)
-        summary["report"] = str(report)
+        save_report(
+            report,
+            lambda path: draw_run(trace, world.config, path, world.scenario.name, world.obstacles),
+            summary,
+        )
     return finish(arguments, summary, run_summary)

@@ -3,28 +3,27 @@
 import sys
 from argparse import Namespace
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dtcbf_ros.cli.common import config_of, finish, pairs
+from dtcbf_ros.cli.common import config_of, finish, pairs, scenario_of
 from dtcbf_ros.config import dump_config
 from dtcbf_ros.files import parse_yaml, unused_path
+from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import table
 from dtcbf_ros.report.tradeoff import draw_tradeoff
 from dtcbf_ros.settings import updated
-from dtcbf_ros.sim.scenario import load_scenario
 from dtcbf_ros.sim.sweep import Sweep
 from dtcbf_ros.sim.world import controller_config
 
 
 def run(arguments: Namespace) -> int:
     config, folder = config_of(arguments), Path(arguments.out).expanduser()
-    scenarios = [
-        load_scenario(name, arguments.road, arguments.duration) for name in arguments.scenarios or [None]
-    ]
+    scenarios = [scenario_of(arguments, name) for name in arguments.scenarios or [None]]
     grid = {
         name: parse_yaml(f"[{text}]", f"--grid {name}")
-        for name, text in pairs("--grid", arguments.grid).items()
+        for name, text in pairs("--grid", arguments.grid, joined=True).items()
     }
     sweep = Sweep(scenarios, config, grid, arguments.seeds)
     try:
@@ -40,21 +39,23 @@ def run(arguments: Namespace) -> int:
     best = min(
         (verdict for verdict in verdicts if verdict.safe), key=lambda verdict: verdict.jerk, default=None
     )
-    files = [folder / "runs.csv", folder / "tradeoff.png"]
-    draw_tradeoff(verdicts, best, arguments.min_margin, files[1])
+    files, plot = [sweep.table], dict[str, Any]()
+    save_report(folder / "tradeoff.png", partial(draw_tradeoff, verdicts, best, arguments.min_margin), plot)
+    files += [folder / "tradeoff.png"] * ("report" in plot)
     if best:
         tuned = updated(config, best.setting)
         for scenario in scenarios:
             tuned = controller_config(tuned, scenario)
         path, text = folder / "best.yaml", dump_config(tuned)
-        files.append(path if path.exists() and path.read_text() == text else unused_path(path))
+        files.append(path if path.exists() and path.read_bytes() == text.encode() else unused_path(path))
         files[-1].write_text(text)
     summary = {
         "runs": len(sweep.runs),
         "settings": [verdict._asdict() for verdict in verdicts],
         "best": best and best.setting,
         "files": [str(file) for file in files],
-        "warnings": sweep.warnings(),
+        "warnings": sweep.warnings() + plot["warnings"],
+        **({"unwritten": plot["unwritten"]} if "unwritten" in plot else {}),
         "failures": [] if best else ["no setting was safe in all its runs"],
     }
     return finish(arguments, summary, _as_text)

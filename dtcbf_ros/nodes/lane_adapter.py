@@ -36,6 +36,8 @@ _STAMP_END = 12  # bytes of a serialised path up to the end of its stamp
 @dataclass(frozen=True)
 class AdapterSettings:
     road: str = setting("", "A road file, in place of the path topic.")
+    columns: str = setting("", "The names of that file's columns.")
+    route: str = setting("", "The route in that file, if it is OpenDRIVE.")
     road_frame: str = setting("", "The frame of that file, if not the odometry's.")
 
 
@@ -67,7 +69,7 @@ class LaneAdapterNode(Node):
             MatchingSubscription(self, "measured_steering", messages.STEERING_TYPES, self._on_steering),
         ]
         if settings.road:
-            line = load_road(settings.road, self._config.adapter.path_noise)
+            line = load_road(settings.road, self._config.adapter.path_noise, settings.columns, settings.route)
             self._adapter.set_line(line, messages.frame_name(settings.road_frame))
         else:
             self._matching.append(MatchingSubscription(self, "path", PATH_TYPES, self._on_path, raw=True))

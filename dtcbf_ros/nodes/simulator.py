@@ -15,6 +15,7 @@ from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import ros
 from dtcbf_ros.progress import Progress
+from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import Trace, check_report_path, simulated
 from dtcbf_ros.settings import setting
@@ -30,6 +31,8 @@ _SILENCE = 3.0  # s without a command that end the run
 class SimulatorSettings:
     scenario: str = setting("", "A shipped scenario's name, or a file.")
     road: str = setting("", "A road file, in place of the scenario's road.")
+    columns: str = setting("", "The names of that file's columns.")
+    route: str = setting("", "The route in that file, if it is OpenDRIVE.")
     duration: float = setting(0.0, "Length of the run; 0 for the scenario's.", "s", 0, 1e6)
     speedup: float = setting(1.0, "With use_sim_time, simulated seconds per second, at most.", "", 0.01, 1000)
     report: str = setting("", "A PNG, SVG or PDF file to draw the run into.")
@@ -43,7 +46,9 @@ class SimulatorNode(Node):
         config, self._settings = declare(self, files, SimulatorSettings())
         settings = self._settings
         self._report = check_report_path(settings.report) if settings.report else None
-        scenario = load_scenario(settings.scenario, settings.road, settings.duration or None)
+        scenario = load_scenario(
+            settings.scenario, settings.road, settings.duration or None, settings.columns, settings.route
+        )
         self._world, self._metrics, self._trace = World(scenario, config), Metrics(config), Trace()
         self._simulated = self.get_parameter("use_sim_time").value
         self._link = ControllerLink(self, self._simulated)
@@ -59,21 +64,18 @@ class SimulatorNode(Node):
         if not self._world.finished and not stop_requested():
             summary["failures"].append(f"the controller sent no command for {_SILENCE:g} s")
         if self._report and summary["steps"]:
-            summary["report"] = str(self._report)
+            from dtcbf_ros.report.run import draw_run
+
+            world = self._world
+            save_report(
+                self._report,
+                lambda path: draw_run(self._trace, world.config, path, world.scenario.name, world.obstacles),
+                summary,
+            )
         if self._settings.summary_file:
             Path(self._settings.summary_file).write_text(json.dumps(summary))
         else:
-            print(run_summary(summary), flush=True)
-        if "report" in summary:
-            from dtcbf_ros.report.run import draw_run
-
-            draw_run(
-                self._trace,
-                self._world.config,
-                Path(summary["report"]),
-                summary["scenario"],
-                self._world.obstacles,
-            )
+            print(*summary["warnings"], run_summary(summary), sep="\n", flush=True)
         return 1 if summary["failures"] and not stop_requested() else 0
 
     def _drive(self, progress: Progress) -> None:

@@ -11,6 +11,8 @@ ARGUMENTS = {
     "rear_axle": ("false", "Whether that is of the rear axle, if the file gives no adapter.reference_to_cg."),
     "path": ("path", "Topic of the centre line: a nav_msgs/Path, or Autoware's Trajectory."),
     "road": ("", "A centre line or OpenDRIVE file, in place of the path topic."),
+    "columns": ("", "The names of that file's columns, such as s,x,y."),
+    "route": ("", "The route in that file, if it is OpenDRIVE."),
     "road_frame": ("", "The frame of that file, if not the odometry's."),
     "obstacles": ("obstacles", "Topic of the obstacles: ours, Autoware's, 3D detections, or a laser scan."),
     "steering": ("measured_steering", "Topic of the measured tyre angle, if there is one."),
@@ -48,7 +50,7 @@ def wirings(arguments: Mapping[str, str]) -> list[Wiring]:
     defaults = DRIVE_TYPES[kind][1:] if kind in DRIVE_TYPES else ("nominal_command", "steering_command")
     commands = [(ours, arguments[name] or ours) for ours, name in zip(defaults, ("nominal", "command"))]
     inputs = [(name, arguments[name]) for name in ("odometry", "path", "obstacles")]
-    own: dict[str, object] = {"road": arguments["road"], "road_frame": arguments["road_frame"]}
+    own: dict[str, object] = {name: arguments[name] for name in ("road", "columns", "route", "road_frame")}
     if is_true(arguments["rear_axle"]):
         config = load_config(arguments["params_file"])
         own["adapter.reference_to_cg"] = config.adapter.reference_to_cg or config.vehicle.cg_to_rear

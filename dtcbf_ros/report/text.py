@@ -17,6 +17,7 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def run_summary(summary: Mapping[str, Any]) -> str:
     rows = {
         "driven": f"{summary['distance']:.1f} m in {summary['duration']:.2f} s ({summary['steps']} steps)",
+        "roads of the route": ", ".join(summary.get("roads", ())),
         "largest offset": f"{summary['max_offset']:.3f} m",
         "largest acceleration": f"{summary['max_acceleration']:.3f} m/s^2",
         "largest jerk": f"{summary['max_jerk']:.2f} m/s^3, over 0.5 s",

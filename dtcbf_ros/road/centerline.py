@@ -40,6 +40,7 @@ class CenterLine:
         self.step, self.points, self.heading, self.curvature = step, points, heading, curvature
         self.closed, self.room = closed, room
         self.note = ""  # what a user should know about how it was made
+        self.roads: tuple[str, ...] = ()  # those of a network that it runs along
         self.length = step * (len(points) - (not closed))
         self._samples = np.column_stack([points, heading, curvature])
 

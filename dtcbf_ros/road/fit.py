@@ -14,12 +14,14 @@ from scipy.sparse.linalg import spsolve
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.mend import mended
 from dtcbf_ros.road.polyline import UNEVEN, chord_lengths, halved, turn_angles, with_straights_filled
 
 _FEWEST_TO_SMOOTH = 12
 _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
 _CUSP, _MOST_LEGS = 2.0, 20  # rad
 _SMOOTH_JOIN = 0.35  # rad
+_MANY, _GENTLE = 20_000, 0.05  # points; rad of turn at each
 _MOST_SAMPLES = 1_000_000
 _NOTED, _REFUSED = 0.5, 5.0  # m between the line and the given points, or their straight joins
 
@@ -30,21 +32,21 @@ def fit_centerline(points: ArrayLike, room: ArrayLike | None = None, noise: floa
     Where the points double back, as when a car reversed, their longest stretch is kept, with a note.
     """
     given = checked_points(points)
-    table, closed, scatter = _cleaned(given, room, noise)
+    table, closed, scatter, mends = _cleaned(given, room, noise)
     table, note = _without_reversal(table)
     line = _fitted(table, closed and not note, scatter, given[0])
-    line.add_note(note or _check_smoothing(line, given, scatter))
+    line.add_note("; ".join(filter(None, [*mends, note])) or _check_smoothing(line, given, scatter))
     return line
 
 
 def fit_legs(points: ArrayLike, noise: float = 0.0) -> list[CenterLine]:
     """A line for each stretch between two cusps."""
     given = checked_points(points)
-    table, closed, scatter = _cleaned(given, None, noise)
+    table, closed, scatter, mends = _cleaned(given, None, noise)
     ends = _ends_of_legs(table)
     if len(ends) == 2:
         line = _fitted(table, closed, scatter, given[0])
-        line.add_note(_check_smoothing(line, given, scatter))
+        line.add_note("; ".join(mends) or _check_smoothing(line, given, scatter))
         return [line]
     if len(ends) - 1 > max(3, min(_MOST_LEGS, len(table) // 4)):
         raise InputError(f"the path turns back on itself {len(ends) - 2} times; are its points in order?")
@@ -65,20 +67,28 @@ def checked_points(points: ArrayLike) -> Array:
     return table.reshape(-1, 2)
 
 
-def _cleaned(given: Array, room: ArrayLike | None, noise: float) -> tuple[Array, bool, float]:
-    """Return the points to fit, measured from the first; whether they close; and their scatter."""
+def _cleaned(given: Array, room: ArrayLike | None, noise: float) -> tuple[Array, bool, float, list[str]]:
+    """Return the points to fit, measured from the first; whether they close; their scatter; and notes."""
     table = _without_repeats(
         given if room is None else np.column_stack([given, np.asarray(room, dtype=float)])
     )
     if len(table) < 2:
         raise InputError("the path needs at least two different points")
     table[:, :2] -= given[0]  # map coordinates can be millions of metres
-    scatter = noise or _scatter(table[:, :2])
+    table, mends = mended(table, given[0])
+    # A long, dense line costs much to smooth, and shows no more than every second point does.
+    while len(table) > _MANY and np.median(chord_lengths(table)) < 2 and _is_gentle(table[::2]):
+        table = np.vstack([table[:-2:2], table[-1:]])
+    scatter = noise or scatter_of(table[:, :2])
     # Points closer together than their scatter show no direction, so neighbours are averaged.
     while len(table) >= 2 * _FEWEST_TO_SMOOTH and np.median(chord_lengths(table)) < 15 * scatter:
         table = _without_repeats(halved(table))
-        scatter = scatter / np.sqrt(2) if noise else _scatter(table[:, :2])
-    return *_close(table), scatter
+        scatter = scatter / np.sqrt(2) if noise else scatter_of(table[:, :2])
+    return *_close(table), scatter, mends
+
+
+def _is_gentle(table: Array) -> bool:
+    return bool(np.abs(uniform_filter1d(turn_angles(table), 5)).max() < _GENTLE)
 
 
 def _fitted(table: Array, closed: bool, scatter: float, origin: Array) -> CenterLine:
@@ -98,18 +108,21 @@ def _without_repeats(table: Array) -> Array:
         return table[:1].copy()
     moving = chords[chords > 1e-9]
     typical = moving[np.searchsorted(np.cumsum(moving), moving.sum() / 2)]
-    near = 0.1 * min(typical, 1.0, 4 * np.median(moving) + 0.1)
+    near = 0.4 * min(typical, 1.0, 4 * np.median(moving) + 0.1)
     if chords[0] > near:
         return table.copy()
     kept, rows = [0], table[:, :2].tolist()
     for index, (x, y) in enumerate(rows):
         if (x - rows[kept[-1]][0]) ** 2 + (y - rows[kept[-1]][1]) ** 2 > near * near:
             kept.append(index)
+    if len(kept) > 1:  # the line still ends where it did
+        kept[-1] = len(rows) - 1
     return table[kept]
 
 
-def _scatter(points: Array) -> float:
+def scatter_of(points: Array, largest: float = _LARGEST_NOISE) -> float:
     """Estimate the noise from the second difference of curvature, which is zero on circles and clothoids."""
+    points = points[np.append(True, chord_lengths(points) > 0)]
     if len(points) < _FEWEST_TO_SMOOTH:
         return 0.0
     chords = chord_lengths(points)
@@ -123,7 +136,7 @@ def _scatter(points: Array) -> float:
     if not len(roughness):
         return 0.0
     # The median misses the corners of a polyline that was filled in with straight steps.
-    return float(min(_LARGEST_NOISE, max(np.median(roughness) / 0.6745, np.quantile(roughness, 0.9) / 2.5)))
+    return float(min(largest, max(np.median(roughness) / 0.6745, np.quantile(roughness, 0.9) / 2.5)))
 
 
 def _close(table: Array) -> tuple[Array, bool]:

@@ -3,24 +3,47 @@
 from pathlib import Path
 
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.files import read_text
 from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.fit import fit_centerline
-from dtcbf_ros.road.opendrive import read_opendrive
-from dtcbf_ros.road.table import read_table
+from dtcbf_ros.road.files.markup import READ, read_markup
+from dtcbf_ros.road.files.points import Points
+from dtcbf_ros.road.files.table import read_table
+from dtcbf_ros.road.fit import fit_centerline, scatter_of
+from dtcbf_ros.sheet import LARGEST, Sheet
 
 _SHORTEST = 1.0  # m
+_SATELLITE = 3.0  # m, the most scatter that a receiver's track is taken to have
 
 
-def load_road(path: str | Path, noise: float = 0.0) -> CenterLine:
-    """Read an OpenDRIVE file (.xodr) or a table of points."""
+def load_road(path: str | Path, noise: float = 0.0, columns: str = "", route: str = "") -> CenterLine:
+    """Read a table of points, whose `columns` may be named; a GPX track; or a `route` in OpenDRIVE."""
     path = Path(path).expanduser()
-    points, room = (read_opendrive(path), None) if path.suffix.lower() == ".xodr" else read_table(path)
+    points = read_points(path, columns, route)
     try:
-        line = fit_centerline(points, room, noise)
+        line = fit_centerline(
+            points.xy, points.room, noise or (0.0 if points.surveyed else scatter_of(points.xy, _SATELLITE))
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if line.length < _SHORTEST:
         raise InputError(
-            f"{path}: the road is {line.length:.2g} m long; give its points in metres, not degrees"
+            f"{path}: the road is {line.length:.2g} m long; give its points in metres, not degrees, "
+            "or name the columns lat and lon"
         )
+    line.add_note(points.note)
+    line.roads = points.roads
     return line
+
+
+def read_points(path: Path, columns: str = "", route: str = "") -> Points:
+    text = read_text(path, LARGEST)
+    start = text[:1000].lstrip()[:1]
+    try:
+        if start == "{":
+            raise InputError(f"this is JSON, which is not read; {READ}")
+        points = read_markup(text, route) if start == "<" else read_table(Sheet(text), columns)
+        if (route and not points.roads) or (columns and start == "<"):
+            raise InputError("a route is for OpenDRIVE files, and columns are for tables")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return points

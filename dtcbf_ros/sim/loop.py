@@ -63,6 +63,7 @@ def summarize(world: World, metrics: Metrics) -> dict[str, Any]:
         "scenario": world.scenario.name,
         "method": world.config.method,
         "plant": world.model,
+        **({"roads": world.line.roads} if world.line.roads else {}),
         "warnings": world.remarks(),
         **summary,
     }

@@ -1,5 +1,6 @@
 """Many independent runs, on all cores or on a Dask cluster."""
 
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import TypeVar
@@ -9,6 +10,7 @@ from joblib import Parallel, delayed, parallel_config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.progress import Progress
 
+_PATIENCE = 10  # s
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
@@ -43,7 +45,13 @@ def _connect(address: str, stack: ExitStack) -> None:
     except ImportError as error:
         raise InputError("--cluster needs the extra 'cluster': pip install '.[cluster]'") from error
     try:
-        stack.enter_context(Client(address, timeout=10))
+        client = stack.enter_context(Client(address, timeout=_PATIENCE))
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except (TimeoutError, asyncio.TimeoutError) as error:
+        raise InputError(
+            f"the Dask scheduler at {address} has no workers: start one with 'dask worker'"
+        ) from error
     stack.enter_context(parallel_config(backend="dask"))

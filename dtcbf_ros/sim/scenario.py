@@ -1,13 +1,14 @@
 """Scenario files: the road, the car, the driver and what happens."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import find_file, parse_yaml, read_text
+from dtcbf_ros.errors import InputError, InputWarning
+from dtcbf_ros.files import decoded, find_file, parse_yaml
 from dtcbf_ros.settings import added, flatten, setting, updated
 
 CARS = ("ford_escort", "bmw_320i", "vw_vanagon")
@@ -26,6 +27,10 @@ class Road:
     segments: tuple[Segment, ...] = setting((), "Without a file, the road piece by piece; the last goes on.")
     width: float = setting(
         0.0, "Width that a bypass may use; 0 leaves it to adapter.road_width.", "m", 0, 100
+    )
+    columns: str = added("", "The names of a table's columns, such as 's,x,y'.")
+    route: str = added(
+        "", "In an OpenDRIVE file, the road to start on, or the roads to take, such as '12:-2,5'."
     )
     left: float = added(0.0, "The same for adapter.road_left.", "m", 0, 100)
     right: float = added(0.0, "The same for adapter.road_right.", "m", 0, 100)
@@ -145,6 +150,8 @@ class Scenario:
             raise InputError(f"plant.model multi_body needs plant.car: one of {', '.join(CARS)}")
         if any(segment.transition > segment.length for segment in self.road.segments):
             raise InputError("a segment's transition is longer than the segment")
+        if "\0" in self.road.file:
+            raise InputError("road.file holds a character that no file's name can")
         if len(self.split.curvatures) == 1:
             raise InputError("split.curvatures needs two lanes or more")
         if self.plant.grip != 1 and self.plant.model not in ("drift", "multi_body"):
@@ -154,13 +161,18 @@ class Scenario:
 
 
 def load_scenario(
-    source: str | Path | None = None, road: str | Path | None = None, duration: float | None = None
+    source: str | Path | None = None,
+    road: str | Path | None = None,
+    duration: float | None = None,
+    columns: str = "",
+    route: str = "",
 ) -> Scenario:
     """Load a shipped scenario by name, or a file. With neither it nor a road, the run is lane_keeping."""
     scenario = Scenario(name=Path(road or "").stem)
     if source or not road:
         path = find_file(source or "lane_keeping", "config/scenarios", "scenario")
-        document = parse_yaml(read_text(path), path)
+        text, certain = decoded(path)
+        document = parse_yaml(text, path)
         try:
             if not isinstance(document, Mapping):
                 raise InputError("a scenario is a list of names with values, such as 'speed: 10'")
@@ -169,8 +181,11 @@ def load_scenario(
             scenario = updated(Scenario(name=path.stem), document)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
+        if not certain and not scenario.name.isascii() and scenario.name != path.stem:
+            warnings.warn(f"{path} is not UTF-8, so its name may come out wrong", InputWarning, stacklevel=2)
         if scenario.road.file:
             file = str(path.parent / Path(scenario.road.file).expanduser())
             scenario = dataclasses.replace(scenario, road=dataclasses.replace(scenario.road, file=file))
     changes: dict[str, Any] = {"road.file": str(road), "duration": None} if road else {}
+    changes |= {name: value for name, value in (("road.columns", columns), ("road.route", route)) if value}
     return updated(scenario, changes if duration is None else {**changes, "duration": duration})

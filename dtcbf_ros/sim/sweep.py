@@ -2,8 +2,10 @@
 
 import csv
 import hashlib
+import io
 import itertools
 import json
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,13 +16,16 @@ from dtcbf_ros import __version__
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.parameter_file import FIRST_RELEASE
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import read_text
+from dtcbf_ros.files import check_writable, read_text
+from dtcbf_ros.progress import say
 from dtcbf_ros.settings import fingerprint, updated
+from dtcbf_ros.sheet import LARGEST
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World
 
+_MANY_RUNS, _MOST_RUNS = 1000, 100_000
 _COLUMNS = (
     "steps",
     "min_margin",
@@ -55,6 +60,11 @@ class Sweep:
     def __init__(
         self, scenarios: Sequence[Scenario], config: Config, grid: Mapping[str, Sequence[Any]], seeds: int
     ) -> None:
+        count = math.prod(map(len, grid.values())) * len(scenarios) * seeds
+        if count > _MOST_RUNS:
+            raise InputError(f"this sweep has {count:,} runs, and the limit is {_MOST_RUNS:,}")
+        if count > _MANY_RUNS:
+            say(f"dtcbf: this sweep has {count:,} runs")
         self._settings = [dict(zip(grid, choice)) for choice in itertools.product(*grid.values())]
         if "rate" in grid or not self._settings:
             raise InputError(
@@ -70,11 +80,13 @@ class Sweep:
             for scenario in scenarios
             for seed in range(seeds)
         ]
-        self.results: dict[int, dict[str, Any]] = {}
+        self.results: dict[int, dict[str, Any]] = {}  # in the order of the journal
+        self.table = Path("runs.csv")
 
     def run(self, folder: Path, workers: int = -1, cluster: str | None = None) -> None:
         """Do the runs that `folder` does not hold yet. However that ends, runs.csv lists the finished."""
-        journal = self._open(folder)
+        journal, self.table = self._open(folder), self._unedited(folder / "runs.csv")
+        check_writable(self.table)
         waiting = [index for index in range(len(self.runs)) if index not in self.results]
         try:
             with journal.open("a") as file:
@@ -84,7 +96,7 @@ class Sweep:
                     self.results[waiting[done]] = result
                     print("\n" + json.dumps([waiting[done], result]), end="", file=file, flush=True)
         finally:
-            self._write_table(folder / "runs.csv")
+            self.table.write_bytes(self._as_table(len(self.results)))
 
     def verdicts(self, min_margin: float) -> list[Verdict]:
         """A setting is safe if every run keeps all limits and `min_margin`, and never has to recover."""
@@ -98,9 +110,12 @@ class Sweep:
         return verdicts
 
     def warnings(self) -> list[str]:
-        """Name the releases, other than this one, whose runs the journal holds."""
+        """Name a table that was kept, and the other releases whose runs the journal holds."""
         versions = Counter(result.get("version", FIRST_RELEASE) for result in self.results.values())
-        return [
+        edited = [f"runs.csv was edited and is kept, so the table is {self.table.name}"] * (
+            self.table.name != "runs.csv"
+        )
+        return edited + [
             f"{count} of these runs were made by version {version}, whose controller differs; "
             "choose another --out to make them again"
             for version, count in versions.items()
@@ -109,7 +124,8 @@ class Sweep:
 
     def _open(self, folder: Path) -> Path:
         roads = [
-            read_text(Path(file)) for file in sorted({run.scenario.road.file for run in self.runs} - {""})
+            read_text(Path(file), LARGEST)
+            for file in sorted({run.scenario.road.file for run in self.runs} - {""})
         ]
         runs = ", ".join(
             f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, config={fingerprint(config)})"
@@ -129,19 +145,34 @@ class Sweep:
                 self.results[index] = result
         return journal
 
-    def _write_table(self, path: Path) -> None:
-        with path.open("w", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow([*self._settings[0], "scenario", "seed", *_COLUMNS, "failures"])
-            for index, result in sorted(self.results.items()):
-                setting, scenario, _ = self.runs[index]
-                figures = [
-                    f"{value:.6g}" if isinstance(value, float) else value
-                    for value in map(result.get, _COLUMNS)
-                ]
-                writer.writerow(
-                    [*setting.values(), scenario.name, scenario.seed, *figures, "; ".join(result["failures"])]
-                )
+    def _unedited(self, path: Path) -> Path:
+        """This name or the first numbered one, whose file is missing or as some run of this sweep left it."""
+        for number in itertools.count(2):
+            if not path.exists():
+                break
+            there = path.read_bytes()
+            if there == self._as_table(there.count(b"\r\n") - 1):
+                break
+            path = path.with_stem(f"runs-{number}")
+        return path
+
+    def _as_table(self, count: int) -> bytes:
+        """Of the first so many runs that finished."""
+        writer = csv.writer(text := io.StringIO())
+        writer.writerow([*self._settings[0], "scenario", "seed", *_COLUMNS, "failures"])
+        for index, result in sorted(itertools.islice(self.results.items(), max(0, count))):
+            setting, scenario, _ = self.runs[index]
+            figures = [
+                f"{value:.6g}" if isinstance(value, float) else value for value in map(result.get, _COLUMNS)
+            ]
+            names = map(_as_text, [*setting.values(), scenario.name])
+            writer.writerow([*names, scenario.seed, *figures, "; ".join(result["failures"])])
+        return text.getvalue().encode(errors="backslashreplace")
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet takes a cell that starts so for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else cell
 
 
 def _simulate(run: Run) -> dict[str, Any]:

@@ -44,7 +44,9 @@ class World:
         self.duration = scenario.duration or (math.inf if scenario.road.file else 20.0)
         self._speeds = None
         if scenario.road.file:
-            self.line = load_road(scenario.road.file, config.adapter.path_noise)
+            self.line = load_road(
+                scenario.road.file, config.adapter.path_noise, scenario.road.columns, scenario.road.route
+            )
             self._speeds = speed_limits(self.line, self.cruise, scenario.road.curve_acceleration, config)
         else:
             self.line = self._built_line()

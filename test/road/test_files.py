@@ -1,12 +1,9 @@
-import sys
-
 import numpy as np
 import pytest
 from support import outside_data
 
 from dtcbf_ros import InputError
-from dtcbf_ros.road.loading import load_road
-from dtcbf_ros.road.table import read_table
+from dtcbf_ros.road.loading import load_road, read_points
 
 POINTS = [[0.0, 0.5], [10.25, 1.0], [20.5, -2.0]]
 OPENDRIVE = """<?xml version="1.0" encoding="{encoding}"?>
@@ -56,13 +53,14 @@ OPENDRIVE = """<?xml version="1.0" encoding="{encoding}"?>
 )
 def test_tables_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "road.csv").write_bytes(text.encode(encoding))
-    assert read_table(tmp_path / "road.csv") == (POINTS, None)
+    found = read_points(tmp_path / "road.csv")
+    assert (found.xy.tolist(), found.room, found.note) == (POINTS, None, "")
 
 
 @pytest.mark.parametrize("text, second", [("0,1\n5,1\n10,2\n", [5, 1]), ("x,y\n0,1\n90,1\n95,1\n", [90, 1])])
 def test_a_road_may_begin_at_0_1(tmp_path, text, second):
     (tmp_path / "road.csv").write_text(text)
-    assert read_table(tmp_path / "road.csv")[0][:2] == [[0, 1], second]
+    assert read_points(tmp_path / "road.csv").xy[:2].tolist() == [[0, 1], second]
 
 
 def test_widths_are_read_by_name(tmp_path):
@@ -79,7 +77,7 @@ def test_widths_are_read_by_name(tmp_path):
         ("x,y\n0,0,0,5\n10,25,1,0\n", "line 2 has 4 values.*decimal commas"),
         ("x,y\n0,0\n10,25,1\n", "line 3 has 3 values"),
         ("x;y\n1.234,5;0\n2;1.5\n", "line 2"),
-        ("lat,lon\n48.1,11.5\n48.2,11.6\n", "no columns x and y"),
+        ("lat,lon\n4810,1150\n4820,1160\n", "in degrees"),
         ("48.1,11.5\n48.2,11.6\n", "0.14 m long.*not degrees"),
         ("# x (ft),y (ft)\n0,0\n50,1\n", "line 1 speaks of another unit"),
         ("# units: feet\nx,y\n0,0\n50,1\n", "line 1 speaks of another unit"),
@@ -119,12 +117,9 @@ def test_opendrive_gives_the_driving_lanes_centre(tmp_path, encoding):
     assert line.curvature == pytest.approx(1 / 102, rel=0.05) and line.length == pytest.approx(102, abs=0.3)
 
 
-def test_opendrive_problems_are_named(tmp_path, monkeypatch):
+def test_opendrive_problems_are_named(tmp_path):
     (tmp_path / "cut.xodr").write_text(OPENDRIVE[:200])
     with pytest.raises(InputError, match="not readable as OpenDRIVE"):
-        load_road(tmp_path / "cut.xodr")
-    monkeypatch.setitem(sys.modules, "pyxodr_omega_prime.road_objects.network", None)
-    with pytest.raises(InputError, match="extra 'opendrive'"):
         load_road(tmp_path / "cut.xodr")
 
 

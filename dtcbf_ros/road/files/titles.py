@@ -10,7 +10,26 @@ _NAMES = {
     "y": {"north", "northing", *(title.format("y") for title in _AXIS_TITLES)},
     "right": {"wtrright", "widthright", "rightwidth"},
     "left": {"wtrleft", "widthleft", "leftwidth"},
+    "latitude": {"lat", "latitude", "latdeg", "latitudedeg", "fieldlatitude", "gpslat", "gpslatitude"},
+    "longitude": {
+        "lon",
+        "lng",
+        "long",
+        "longitude",
+        "londeg",
+        "longitudedeg",
+        "fieldlongitude",
+        "gpslon",
+        "gpslongitude",
+    },
 }
+# How rostopic, ros2 and PlotJuggler name the fields of a message.
+_OF_A_MESSAGE = re.compile(
+    r".*[./_](?:(?:position|translation|point)[./_]([xy])|(latitude|longitude))", re.IGNORECASE
+)
+_CONES = re.compile(
+    r"\bcones?(\b|_)|^\W*((big|small|large)_)?(blue|yellow|orange)(_\w+)?\W+[-\d]", re.IGNORECASE
+)
 _METRES = re.compile(r"([_/]m|\s+m|[\[(]\s*(m|metres?|meters?)\s*[\])])$")
 _OTHER_UNITS = re.compile(
     r"(?<![a-z])(ft|feet|inch(es)?|[mck]m|(milli|centi|kilo)met(re|er)s?|px|pixels|deg|degrees)\b|[\[(]in[\])]"
@@ -22,7 +41,10 @@ _PROSE = {"and", "then", "in", "columns", "format"}
 
 
 def roles_of(titles: list[str]) -> list[str | None]:
-    """Which of x, y, right and left each column's title stands for."""
+    """Which quantity each column's title stands for."""
+    titles = [
+        found[1] or found[2] if (found := _OF_A_MESSAGE.fullmatch(title)) else title for title in titles
+    ]
     names = [re.sub(r"[^a-z0-9]", "", _METRES.sub("", title.lower().strip())) for title in titles]
     roles = [next((role for role, known in _NAMES.items() if name in known), None) for name in names]
     if {"e", "n"} <= set(names) and not {"x", "y"} & set(roles):  # beside x and y, n is a count
@@ -30,9 +52,28 @@ def roles_of(titles: list[str]) -> list[str | None]:
     return roles
 
 
+def wanted_roles(roles: list[str | None]) -> tuple[str, ...]:
+    """Those that are read, in their order; none if these give no position."""
+    for wanted in (("x", "y", "right", "left"), ("x", "y"), ("latitude", "longitude")):
+        if set(wanted) <= set(roles):
+            return wanted
+    return ()
+
+
+def check_kind(lines: list[str]) -> None:
+    """Refuse a table of something else than points along a line."""
+    marked = [line for line in lines if _CONES.search(line) and not line.lstrip().startswith("#")]
+    if len(marked) > 3 or any(
+        re.match(r"\W*cones?[_ ]?(type|colou?r|left|right)", line, re.IGNORECASE) for line in marked
+    ):
+        raise InputError(
+            "these are the cones along a track's two sides, and no centre line: give the line between them"
+        )
+
+
 def names_fit(titles: list[str], width: int) -> bool:
     """Whether these name the `width` columns of a table, x and y among them."""
-    if not {"x", "y"} <= set(roles_of(titles)) or _PROSE & {title.lower() for title in titles}:
+    if not wanted_roles(roles_of(titles)) or _PROSE & {title.lower() for title in titles}:
         return False
     # With words to spare, only the first two are sure to stand above their columns.
     return len(titles) <= width or [_METRES.sub("", title.lower()) for title in titles[:2]] == ["x", "y"]
@@ -78,8 +119,8 @@ def _is_geographic(line: str) -> bool:
 
 def no_columns(number: int, line: str) -> InputError:
     remedy = (
-        "project latitude and longitude to metres first, say to UTM"
+        "for degrees, put a line such as 'lat,lon' above the numbers"
         if _is_geographic(line)
-        else "if the columns are those, put a line such as 'x,y' above the numbers"
+        else "if it has such columns, name them with --columns, as in --columns s,x,y"
     )
     return InputError(f"line {number} names no columns x and y, in metres: '{line.strip()}'; {remedy}")

@@ -1,0 +1,1 @@
+"""Road files: tables, GPX and OpenDRIVE, each read into points."""
