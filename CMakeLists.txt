@@ -24,8 +24,8 @@ install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN "__pyc
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
-  # test/colcon holds what needs no more than requirements.txt and pytest. `make test` runs all.
-  ament_add_pytest_test(installed test/colcon TIMEOUT 300 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}
+  # test/installed holds what needs no more than requirements.txt and pytest. `make test` runs all.
+  ament_add_pytest_test(installed test/installed TIMEOUT 300 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}
     APPEND_ENV PYTHONPATH=${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR})
 endif()
 

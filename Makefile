@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml setup.py requirements.txt CMakeLists.txt $(wildcard cmake/* msg/* launch/*.py)
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-oldest lint benchmark
 
 demo: .venv/installed
 	$(BIN)/dtcbf demo $(ARGS)
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest -q -p no:cacheprovider test/installed
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -22,6 +25,12 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 	touch .venv/COLCON_IGNORE
 
+.venv-oldest/installed: requirements.txt
+	$(PYTHON) -m venv .venv-oldest
+	touch .venv-oldest/COLCON_IGNORE
+	.venv-oldest/bin/pip install --quiet --no-compile "pytest<9" $$(sed -E '/^#/d; s/>=([^,]*).*/==\1/' $<)
+	touch $@
+
 .venv/installed: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing into .venv and compiling the messages: this takes a few minutes, once."
 	$(BIN)/pip install --quiet --editable .
@@ -29,5 +38,5 @@ $(BIN)/pip:
 
 .venv/installed-%: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing into .venv and compiling the messages: this takes a few minutes, once."
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@ .venv/installed

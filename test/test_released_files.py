@@ -30,8 +30,9 @@ def test_the_papers_commands_are_the_same(dtcbf):
 
 
 def test_a_bag_of_method_predictive_names_its_version(dtcbf):
-    _, output, error = dtcbf("replay", V1 / "predictive.mcap.zstd", "--json")
-    assert json.loads(output)["compared"] == 300
+    status, output, error = dtcbf("replay", V1 / "predictive.mcap.zstd", "--json")
+    assert (status, json.loads(output)["compared"]) == (0, 300) and json.loads(output)["differing"]
+    assert dtcbf("replay", V1 / "predictive.mcap.zstd", "--tolerance=1e-6")[0] == 1
     assert "recorded by version 0.1.0" in error and "differences are expected" in error
 
 

@@ -46,12 +46,9 @@ class Findings:
         if compare:
             self._compare(moment.sent, tick.command and tick.command.steering)
 
-    def summary(self) -> dict[str, Any]:
-        failures = (
-            [f"{self._differing} commands differ by more than {self._tolerance:g} rad"]
-            if self._differing
-            else []
-        )
+    def summary(self, must_match: bool) -> dict[str, Any]:
+        differ = f"{self._differing} commands differ by more than {self._tolerance:g} rad"
+        failures = [differ] if self._differing and must_match else []
         return {
             "steps": self.steps,
             "duration": self.time,

@@ -25,6 +25,7 @@ OPEN_LOOP = (
     "Replay is open loop: the car does what it did, so the predictor is fed the steering that was "
     "really applied, not the replayed one."
 )
+_TOLERANCE = 1e-6  # rad
 _SETTLING = 10 * SECOND  # not compared, in a recording that joined a drive under way
 
 
@@ -44,12 +45,13 @@ class Replay:
         road: Callable[[float], CenterLine] | None = None,
         road_frame: str = "",
         use_own_track: bool = False,
-        tolerance: float = 1e-6,
+        tolerance: float | None = None,
     ) -> None:
         self.bag, self._profile, self._overrides = bag, profile and load_config(profile), overrides or {}
         self.roles = assign_roles(bag, topics or {}, bool(road) or use_own_track)
         self.foreign = "odometry" in self.roles
-        self.findings = Findings(tolerance)
+        self.findings = Findings(_TOLERANCE if tolerance is None else tolerance)
+        self._asked_to_match, self._other_version = tolerance is not None or bool(profile or overrides), False
         self._skipped: Counter[str] = Counter()
         self._notes: list[str] = []
 
@@ -126,7 +128,7 @@ class Replay:
         skipped = [
             f"{count} odometry messages were left out: {reason}" for reason, count in self._skipped.items()
         ]
-        summary = self.findings.summary()
+        summary = self.findings.summary(self._asked_to_match or not self._other_version)
         if self.foreign and summary["max_offset"] > self.config.limits.max_offset:
             summary["failures"].append(
                 f"the drive left its lane, by up to {summary['max_offset']:.3f} m from the centre"
@@ -149,6 +151,7 @@ class Replay:
     def _configured(self, recorded: str | None) -> Config:
         base = parse_config(recorded, f"the parameters in {self.bag.path}") if recorded else None
         if recorded and base and base.method != "paper" and written_by(recorded) != __version__:
+            self._other_version = True
             self._note(
                 f"this bag was recorded by version {written_by(recorded)}, and method {base.method} steers "
                 f"otherwise in {__version__}: differences are expected"

@@ -105,7 +105,6 @@ def _parser() -> argparse.ArgumentParser:
         "--tolerance",
         metavar="RAD",
         type=_number(float, 0),
-        default=1e-6,
         help="allowed difference; default 1e-6",
     )
     add(

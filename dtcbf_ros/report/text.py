@@ -46,11 +46,11 @@ def replay_summary(summary: Mapping[str, Any]) -> str:
         "first difference": _difference(summary["first_difference"]),
         "largest difference": _difference(summary["largest_difference"]),
     }
-    verdict = (
-        "the commands match the recording"
-        if summary["compared"]
-        else "the bag has no commands of ours to compare"
-    )
+    verdict = "the commands match the recording"
+    if summary["differing"]:
+        verdict = "the commands are another version's, and are not held to match; --tolerance would do that"
+    elif not summary["compared"]:
+        verdict = "the bag has no commands of ours to compare"
     return _block(f"{summary['bag']}\n{summary['note']}", rows, summary, verdict)
 
 

@@ -22,6 +22,7 @@ _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
 _CUSP, _MOST_LEGS = 2.0, 20  # rad
 _SMOOTH_JOIN = 0.35  # rad
 _MANY, _GENTLE = 20_000, 0.05  # points; rad of turn at each
+_FINEST = 0.02  # m; closer points show only how their digits were rounded
 _MOST_SAMPLES = 1_000_000
 _NOTED, _REFUSED = 0.5, 5.0  # m between the line and the given points, or their straight joins
 
@@ -108,7 +109,7 @@ def _without_repeats(table: Array) -> Array:
         return table[:1].copy()
     moving = chords[chords > 1e-9]
     typical = moving[np.searchsorted(np.cumsum(moving), moving.sum() / 2)]
-    near = 0.4 * min(typical, 1.0, 4 * np.median(moving) + 0.1)
+    near = max(0.4 * min(typical, 1.0, 4 * np.median(moving) + 0.1), min(_FINEST, moving.sum() / 1000))
     if chords[0] > near:
         return table.copy()
     kept, rows = [0], table[:, :2].tolist()

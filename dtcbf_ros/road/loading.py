@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import read_text
 from dtcbf_ros.road.centerline import CenterLine
@@ -9,8 +12,10 @@ from dtcbf_ros.road.files.markup import READ, read_markup
 from dtcbf_ros.road.files.points import Points
 from dtcbf_ros.road.files.table import read_table
 from dtcbf_ros.road.fit import fit_centerline, scatter_of
+from dtcbf_ros.road.polyline import chord_lengths
 from dtcbf_ros.sheet import LARGEST, Sheet
 
+_APART = 8.0  # m
 _SHORTEST = 1.0  # m
 _SATELLITE = 3.0  # m, the most scatter that a receiver's track is taken to have
 
@@ -21,7 +26,7 @@ def load_road(path: str | Path, noise: float = 0.0, columns: str = "", route: st
     points = read_points(path, columns, route)
     try:
         line = fit_centerline(
-            points.xy, points.room, noise or (0.0 if points.surveyed else scatter_of(points.xy, _SATELLITE))
+            points.xy, points.room, noise or (0.0 if points.surveyed else _wander(points.xy))
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -33,6 +38,13 @@ def load_road(path: str | Path, noise: float = 0.0, columns: str = "", route: st
     line.add_note(points.note)
     line.roads = points.roads
     return line
+
+
+def _wander(points: Array) -> float:
+    """A receiver's error changes slowly, so it shows only between points some way apart."""
+    along = np.append(0.0, chord_lengths(points).cumsum())
+    apart = points[np.unique(along // _APART, return_index=True)[1]]
+    return max(scatter_of(points, _SATELLITE), scatter_of(apart, _SATELLITE))
 
 
 def read_points(path: Path, columns: str = "", route: str = "") -> Points:

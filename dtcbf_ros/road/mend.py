@@ -13,7 +13,7 @@ _NEAR = 4  # points between two turns of one flaw
 _STANDING = 3.0  # m within which jitter stays
 _SEAM = (0.03, 8.0)  # rad, and times the noise, by more than which a seam turns
 _WIDEST_SEAM, _LONGEST_SEAM = 0.35, 1.5  # m
-_ROUGH = (0.05, 3.0)  # rad, and times the worst further in, by which a turn at an end stands out
+_ROUGH = (0.015, 3.0)  # rad, and times the worst further in, by which a turn at an end stands out
 _BLEND = 0.002  # 1/m, the curvature with which a seam is spread out
 _MOST = 200  # flaws of a kind
 
@@ -122,7 +122,8 @@ def _blended(table: Array, index: int) -> tuple[Array, float]:
     along -= (along[index] + along[index + 1]) / 2
     reach = min(np.sqrt(5.8 * abs(step) / _BLEND) / 2, -along[0], along[-1])
     share = np.clip(along / (2 * reach) + 0.5, 0.0, 1.0)
-    moved = 1j * way * step * (share**3 * (10 + share * (6 * share - 15)) - (along > 0))
+    beyond = np.arange(len(points)) > index
+    moved = 1j * way * step * (share**3 * (10 + share * (6 * share - 15)) - beyond)
     table[:, 0], table[:, 1] = table[:, 0] + moved.real, table[:, 1] + moved.imag
     # Beyond a step that also leads back, points lie on or behind the last one before it.
     onward = ((points[index + 1 : index + 1 + _NEAR] - points[index]) / way).real

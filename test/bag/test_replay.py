@@ -84,7 +84,8 @@ def test_the_reference_mcap_reader_finds_definitions_and_parameters(bags):
         found = {
             channel.topic: (schema, message) for schema, channel, message in make_reader(file).iter_messages()
         }
-    assert {topic[1:]: schema.name for topic, (schema, _) in found.items()} == TOPICS
+    standing = {topic: kind for topic, kind in TOPICS.items() if topic != "headway"}  # nothing moves there
+    assert {topic[1:]: schema.name for topic, (schema, _) in found.items()} == standing
     assert b"MSG: dtcbf_ros/LaneGeometry" in found["/curvature"][0].data
     assert b"filter_nominal: true" in found["/controller_parameters"][1].data
 

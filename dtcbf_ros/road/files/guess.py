@@ -6,7 +6,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.road.polyline import chord_lengths, turn_angles
 
 _FEWEST = 5  # points
-_CHORDS = (1e-3, 200.0)  # m, the usual spacing
+_CHORDS = (1e-4, 200.0)  # m, the usual spacing
 _TURN = 0.8  # rad, that nine in ten stay under
 _FURTHEST = 1e8  # m; more is a time stamp
 

@@ -32,7 +32,7 @@ def read_markup(text: str, route: str) -> Points:
     if "<!ENTITY" in text or text.count("<") > 2 * _MOST_ELEMENTS:
         raise InputError(f"XML may define no entities, and have at most {_MOST_ELEMENTS:,} elements")
     try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        root = ElementTree.fromstring(re.sub(r"<\?xml [^>]*>", "", text, count=1))  # some put a licence first
     except ElementTree.ParseError as error:
         raise InputError(f"not readable as {'GPX' if kind == 'gpx' else 'OpenDRIVE'}: {error}") from error
     for element in root.iter():
