@@ -22,7 +22,7 @@ _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape
 _CUSP, _MOST_LEGS = 2.0, 20  # rad
 _SMOOTH_JOIN = 0.35  # rad
 _MANY, _GENTLE = 20_000, 0.05  # points; rad of turn at each
-_FINEST = 0.02  # m; closer points show only how their digits were rounded
+_FINEST = 0.04  # m; closer points show only the steps of a localiser
 _MOST_SAMPLES = 1_000_000
 _NOTED, _REFUSED = 0.5, 5.0  # m between the line and the given points, or their straight joins
 
