@@ -12,6 +12,7 @@ from contextlib import contextmanager
 
 PARENT_VARIABLE = "DTCBF_PARENT"
 _PARENT = os.environ.get(PARENT_VARIABLE)
+_WATCH = 0.1  # s
 _STOPS = {signal.SIGINT, signal.SIGTERM}
 
 
@@ -38,6 +39,27 @@ def interruptible() -> Iterator[None]:
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, held)
         signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """The same, before work that polls. The signals stay blocked, as a thread started here copies that."""
+
+    def check(*_: object) -> None:
+        if stop_requested():
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGALRM, check)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, _WATCH, _WATCH)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
 
 
 def stop_requested() -> bool:

@@ -18,7 +18,7 @@ from dtcbf_ros.cli.common import config_of, finish, scenario_of
 from dtcbf_ros.config import dump_config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import unused_path
-from dtcbf_ros.interrupts import PARENT_VARIABLE, interruptible, stop_requested
+from dtcbf_ros.interrupts import PARENT_VARIABLE, stop_requested, watched
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
@@ -29,7 +29,7 @@ _GRACE = 60.0  # s for a node to end; the simulator draws its report first
 
 
 def run(arguments: Namespace) -> int:
-    with interruptible():
+    with watched():
         scenario = scenario_of(arguments, arguments.scenario)
         config = controller_config(config_of(arguments), scenario)
         World(scenario, config)  # so that a bad road is reported here, and once

@@ -11,7 +11,7 @@ from dtcbf_ros.bag.replay import Replay
 from dtcbf_ros.cli.common import finish, overrides, pairs
 from dtcbf_ros.cli.main import INTERRUPTED
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import interruptible, stop_requested
+from dtcbf_ros.interrupts import stop_requested, watched
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.saving import save_report
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
     if arguments.live and (report or arguments.set or arguments.duration):
         raise InputError("--report, --set and --duration do not apply to --live")
     with ExitStack() as stack:
-        with interruptible():
+        with watched():
             bag = stack.enter_context(Bag(arguments.bag))
             replay = Replay(
                 bag,

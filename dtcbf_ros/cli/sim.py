@@ -4,7 +4,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from dtcbf_ros.cli.common import config_of, finish, scenario_of
-from dtcbf_ros.interrupts import interruptible, stop_requested
+from dtcbf_ros.interrupts import stop_requested, watched
 from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import run_summary
@@ -14,7 +14,7 @@ from dtcbf_ros.sim.loop import EPOCH, Simulation, summarize
 
 def run(arguments: Namespace) -> int:
     report = arguments.report and check_report_path(arguments.report)
-    with interruptible():
+    with watched():
         simulation = Simulation(scenario_of(arguments, arguments.scenario), config_of(arguments))
     world, trace, writer = simulation.world, Trace(), None
     with ExitStack() as stack:

@@ -13,6 +13,7 @@ from dtcbf_ros.road.fit import checked_points, fit_legs
 
 _LOOKED_AT = 8  # points
 _STRAY = 5.0  # times as far from the line as the next points are from theirs
+_ASIDE = 4.0  # car lengths by which a car on a bypass may be off the line
 _LEAST = 0.002  # share of the car's length
 
 
@@ -29,7 +30,11 @@ def _without_the_car(table: Array, length: float) -> Array:
     """Move a first point that stands beside the others' line onto it, or drop it if it lies ahead."""
     points = table[: 4 * _LOOKED_AT] @ (1, 1j)
     points = points[np.append(True, np.abs(np.diff(points)) > 1e-9)][:_LOOKED_AT]
-    if len(points) < 5 or abs(points[1] - points[0]) > max(2 * length, 3 * abs(points[2] - points[1])):
+    if len(points) < 5:
+        return table
+    step = points[2] - points[1]
+    lead, near = (points[1] - points[0]) * abs(step) / step, max(2 * length, 3 * abs(step))
+    if abs(lead.real) > near or abs(lead.imag) > max(near, _ASIDE * length):
         return table
     first, *others = (_on_the_arc(*points[index : index + 4]) for index in range(len(points) - 3))
     usual = np.median([abs(found - point) for (found, _), point in zip(others, points[1:])])

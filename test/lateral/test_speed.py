@@ -75,7 +75,7 @@ def test_hold_speed_keeps_the_last_speed():
 
 
 def test_the_other_fields_pass():
-    assert Layer().ask(9.0, 1.5, 2.5, 0.3, "base_link", ticks=3).drive[2:] == (
+    assert Layer().ask(9.0, 1.5, 2.5, 0.3, "base_link", ticks=3).drive[2:7] == (
         9.0,
         1.5,
         2.5,

@@ -197,7 +197,8 @@ def drive(node):
         lanes = max(lanes, len(road.lanes) if road else 0)
         # The car stands until all is connected: commands come, and the obstacle has split the lane.
         if not ready:
-            ready = bool(command and road and (lanes > 1 or tick > 600))
+            relayed = command and (STACK != "autoware" or command.longitudinal.velocity)
+            ready = bool(relayed and road and (lanes > 1 or tick > 600))
             continue
         car.advance(angle_of(command))
         if STACK == "autoware":

@@ -115,6 +115,7 @@ def test_lost_inputs(bench):
 
 def test_rates_and_stamps(bench):
     feeder = started(bench)
+    feeder.until("passed")
     for tick in range(60):  # 10 Hz
         barrier = feeder.tick(state=tick % 10 == 0)
         assert barrier.safe or tick < 12

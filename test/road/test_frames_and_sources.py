@@ -164,3 +164,9 @@ def test_walls_are_no_obstacles_a_box_between_them_is_and_it_is_remembered_out_o
         if ranges is with_box:
             assert found.obstacles[0] == pytest.approx((5.14, 0, 0, 0.29, 0.29, 0), abs=0.03)
             assert [lane.id for lane in road.lanes] == ["left"]
+
+
+@pytest.mark.parametrize("aside", [0.3, 1.3, -2.0])
+def test_the_cars_own_position_is_no_part_of_the_path_even_from_a_bypass(aside):
+    (line,) = fit_plan([(0.0, aside), *((0.1 * step, 0.0) for step in range(1, 90))], load_config("racecar"))
+    assert np.abs(line.points[:, 1]).max() < 1e-6
