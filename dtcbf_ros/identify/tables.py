@@ -27,6 +27,7 @@ UNITS = {
 _NEEDED = ("time", "speed", "yaw_rate")
 _UNIT_IN_BRACKETS = re.compile(r"(.*)[\[(](.*)[\])]")
 _RESTART = 1.0  # s; a clock that goes back further has started again
+_ODD = 0.01  # cells for each line
 _SLOWEST = 0.5  # s between rows
 
 Column = tuple[int, float]  # its index, and the factor to SI units
@@ -119,8 +120,8 @@ def _factor(quantity: str, flag: str, stated: str) -> float:
 def _numbers(
     sheet: Sheet, first: int, indices: list[int], width: int, show: Callable[[float], None]
 ) -> np.ndarray:
-    """A cell that is empty or no number is a gap."""
-    found = array("d")
+    """A cell that is empty or no number is a gap. Many with digits are numbers in a form that is not read."""
+    found, odd, example = array("d"), 0, ""
     for number, cells in sheet.rows(first):
         if is_comment(cells):
             continue
@@ -134,8 +135,12 @@ def _numbers(
                 found.append(float(cells[index].replace(",", ".")))
             except (ValueError, IndexError):
                 found.append(math.nan)
+                if index < len(cells) and any(map(str.isdigit, cells[index])):
+                    odd, example = odd + 1, example or f"line {number} has '{cells[index]}'"
         if not number % 10_000:
             show(number / len(sheet))
+    if odd > max(3, _ODD * len(sheet)):
+        raise InputError(f"{odd} cells are not plain numbers such as -1.5: {example}")
     return np.array(found).reshape(-1, len(indices))
 
 

@@ -250,3 +250,11 @@ def test_the_rav4_is_driven_too_gently_to_tell_ratio_from_understeer(fit):
 def test_the_racecar_bag_has_no_commands_to_learn_from(fit):
     status, summary, errors = fit(outside_data("bags/racecar_moving_v5"), "--config=racecar")
     assert (status, summary["parameters"]) == (0, {}) and "never changes" in errors
+
+
+@pytest.mark.parametrize("negative", ["(0.1)", "0.1-"])
+def test_negative_numbers_in_another_form_are_not_taken_for_gaps(dtcbf, tmp_path, negative):
+    rows = [f"{step / 50},9,{negative if step % 2 else 0.1},0.01" for step in range(200)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,speed,yaw_rate,command", *rows]))
+    status, _, error = dtcbf("identify", tmp_path / "log.csv", "--out", tmp_path / "car.yaml")
+    assert status == 2 and f"line 3 has '{negative}'" in error
