@@ -13,7 +13,8 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_inte
 # rosidl installs a Python package of this name already. Ours is laid over it.
 configure_file(dtcbf_ros/__init__.py rosidl_generator_py/dtcbf_ros/__init__.py COPYONLY)
 install(DIRECTORY dtcbf_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/dtcbf_ros
-  FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE PATTERN "msg" EXCLUDE)
+  FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "*.html" PATTERN "*.js"
+  PATTERN "__pycache__" EXCLUDE PATTERN "msg" EXCLUDE)
 
 foreach(entry controller_node simulator_node lane_adapter_node dtcbf)
   configure_file(cmake/executable.py.in executables/${entry} @ONLY)

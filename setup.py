@@ -105,6 +105,7 @@ setup(
     extras_require={
         "opendrive": [],  # nothing more is needed, and older instructions name it
         "cluster": CLUSTER,
+        "browser": ["playwright"],
         "physics": ["pybullet>=3.2"],
         "test": TEST + CLUSTER + BUILD_TOOLS,
         "benchmark": ["cbfpy[elastiqp]", "pyscipopt", "psutil"],

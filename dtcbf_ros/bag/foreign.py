@@ -22,6 +22,7 @@ _SMOOTHING = 0.1  # s, on the steering that the yaw rate implies
 def adapt(
     events: Iterable[Event],
     config: Config,
+    adapter: LaneAdapter,
     stretches: Sequence[Stretch],
     frame: str,
     skipped: Counter[str],
@@ -31,7 +32,7 @@ def adapt(
 
     `stretches` are lines in `frame` that take the place of the bag's paths.
     """
-    adapter, path, warned, coming = LaneAdapter(config), None, False, deque(stretches)
+    path, warned, coming = None, False, deque(stretches)
     command, commanded_at, implied, last = 0.0, -math.inf, None, 0
     adapter.drop_line(OFF_TRACK if stretches else "waiting for a path")
     for role, time, message in events:

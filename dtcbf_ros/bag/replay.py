@@ -15,9 +15,11 @@ from dtcbf_ros.bag.topics import assign_roles
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.config.parameter_file import parse_config, written_by
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.supervisor import Supervisor, Tick
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import SECOND
+from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.settings import updated
 
@@ -63,6 +65,8 @@ class Replay:
         elif not profile:
             self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
         self.config = self._configured(recorded)
+        self.adapter = LaneAdapter(self.config) if self.foreign else None
+        self.insight: Insight | None = None  # into the tick that was yielded last
         self._stretches: list[Stretch] = [(0, road(self.config.adapter.path_noise))] if road else []
         if self._stretches and (line := self._stretches[0][1]) and len(line.roads) > 1:
             self._note(f"the route runs along the roads {', '.join(line.roads)}")
@@ -73,8 +77,16 @@ class Replay:
     def moments(self) -> Iterator[Moment]:
         events = self.bag.messages({topic: role for role, topic in self.roles.items()})
         events = (
-            adapt(events, self.config, self._stretches, self._road_frame, self._skipped, self._note)
-            if self.foreign
+            adapt(
+                events,
+                self.config,
+                self.adapter,
+                self._stretches,
+                self._road_frame,
+                self._skipped,
+                self._note,
+            )
+            if self.adapter
             else map(self._converted, events)
         )
         clock = next((role for role in ("barrier_state", "steering_command") if role in self.roles), None)
@@ -118,6 +130,7 @@ class Replay:
                 supervisor.applied(moment.sent)
             compare = "steering_command" in self.roles and moment.now >= compared_from
             self.findings.add(moment, tick, compare)
+            self.insight = supervisor.insight
             yield moment, tick
         if not self.findings.steps:
             reasons = "; ".join([*self._skipped, *self.bag.warnings]) or "it holds no usable state"

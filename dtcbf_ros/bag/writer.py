@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.interfaces import (
+    Connection,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from dtcbf_ros import messages
@@ -26,15 +34,13 @@ class BagWriter:
             self._writer.open()
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from error
-        self._connections = {
-            topic: self._writer.add_connection(
-                f"/{topic}",
-                kind,
-                typestore=typestore(),
-                offered_qos_profiles=[_qos(topic == "controller_parameters")],
-            )
-            for topic, kind in TOPICS.items()
-        }
+        self._connections = {topic: self._connect(topic, kind) for topic, kind in TOPICS.items()}
+
+    def _connect(self, topic: str, kind: str) -> Connection:
+        offered = [_qos(topic == "controller_parameters")]
+        return self._writer.add_connection(
+            f"/{topic}", kind, typestore=typestore(), offered_qos_profiles=offered
+        )
 
     def __enter__(self) -> "BagWriter":
         return self
@@ -45,8 +51,12 @@ class BagWriter:
     def write_raw(self, topic: str, time: int, data: bytes | memoryview) -> None:
         self._writer.write(self._connections[topic], time, data)
 
-    def write(self, topic: str, time: int, fields: messages.Fields) -> None:
-        self.write_raw(topic, time, typestore().serialize_cdr(build(TOPICS[topic], fields), TOPICS[topic]))
+    def write(self, topic: str, time: int, fields: messages.Fields, kind: str = "") -> None:
+        """A topic that is not the controller's needs its `kind`."""
+        kind = kind or TOPICS[topic]
+        if topic not in self._connections:
+            self._connections[topic] = self._connect(topic, kind)
+        self.write_raw(topic, time, typestore().serialize_cdr(build(kind, fields), kind))
 
     def write_parameters(self, config: Config, time: int) -> None:
         self.write("controller_parameters", time, {**messages.header(time), "yaml": dump_config(config)})

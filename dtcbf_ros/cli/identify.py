@@ -29,7 +29,7 @@ _USUAL_TICKS = 60
 
 def run(arguments: Namespace) -> int:
     out, start, given = check_new(arguments.out), config_of(arguments), set(flatten(overrides(arguments)))
-    report = check_report_path(arguments.report or unused_path(out.with_suffix(".png")))
+    report = check_report_path(arguments.report or unused_path(out.with_suffix(".png")), page=False)
     if report.absolute() == out.absolute():
         raise InputError("--out and --report name the same file")
     with Progress("identify", lines=True) as progress:

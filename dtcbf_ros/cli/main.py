@@ -64,7 +64,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "duration": {"metavar": "S", "type": _number(float, 0.01), "help": "seconds to run"},
     "record": {"metavar": "BAG", "help": "write a new rosbag2"},
     "storage": {"choices": ("mcap", "sqlite3"), "default": "mcap", "help": "format of --record"},
-    "report": {"metavar": "FILE", "help": "draw the run into a PNG, SVG or PDF file"},
+    "report": {"metavar": "FILE", "help": "draw into a PNG, SVG or PDF file, or a drive into an HTML page"},
     "json": {"action": "store_true", "help": "print the result as one JSON object"},
     "jobs": {
         "metavar": "N",
@@ -94,6 +94,12 @@ def _parser() -> argparse.ArgumentParser:
     ):
         add = command(name, text, "config set road columns route duration record storage report json")
         add("scenario", nargs="?", help="a shipped scenario's name, or a file; by default lane keeping")
+        if name == "sim":
+            add(
+                "--markers",
+                action="store_true",
+                help="also record the pose, /tf and markers, for Foxglove or RViz",
+            )
 
     add = command(
         "replay",

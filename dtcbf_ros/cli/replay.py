@@ -14,9 +14,9 @@ from dtcbf_ros.errors import InputError
 from dtcbf_ros.interrupts import stop_requested, watched
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.progress import Progress
-from dtcbf_ros.report.saving import save_report
+from dtcbf_ros.report.drive import DriveReport
 from dtcbf_ros.report.text import live_summary, replay_summary
-from dtcbf_ros.report.trace import DeadReckoning, Trace, check_report_path
+from dtcbf_ros.report.trace import DeadReckoning, check_report_path
 from dtcbf_ros.road.loading import load_road
 
 
@@ -46,12 +46,13 @@ def run(arguments: Namespace) -> int:
 
             return finish(arguments, play(replay, arguments.namespace), live_summary)
 
-        trace, drive, findings = Trace(), DeadReckoning(replay.config), replay.findings
+        drawn, findings = report and DriveReport(report, replay.config), replay.findings
+        drive = DeadReckoning(replay.config, replay.adapter)
         with Progress("replay") as progress:
             for moment, tick in replay:
-                if report:
+                if drawn:
                     drive.update(findings.time, moment.state, moment.road)
-                    trace.add(tick.result, drive.sample, moment.sent)
+                    drawn.add_replayed(tick, replay.insight, drive, moment.sent)
                 if findings.time + replay.config.period >= (arguments.duration or math.inf) - 1e-9:
                     break
                 if not findings.steps % 200:
@@ -61,9 +62,6 @@ def run(arguments: Namespace) -> int:
                         return INTERRUPTED
 
     summary = replay.summary()
-    if report:
-        from dtcbf_ros.report.run import draw_run
-
-        title = f"{bag.path.name} (open loop; path by dead reckoning)"
-        save_report(report, lambda path: draw_run(trace, replay.config, path, title), summary)
+    if drawn:
+        drawn.save(f"{bag.path.name} (open loop; path by dead reckoning)", summary)
     return finish(arguments, summary, replay_summary)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import partial
 
 from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
 from dtcbf_ros.config import Config
@@ -18,6 +19,7 @@ from dtcbf_ros.lateral.decide.law import standing_band
 from dtcbf_ros.lateral.decide.status import judge
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor, check_lanes
 from dtcbf_ros.lateral.inputs.following import Following
+from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import Headway
 
@@ -54,8 +56,16 @@ class Pipeline:
         self._following: Following | None = None
         self._astray: float | None = None  # the real angle, while the command goes back to it
         self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
+        self._chosen: tuple[Option, Window, str] | None = None
         self._method.restart(0.0)
         self._alternatives.reset()
+
+    @property
+    def insight(self) -> Insight | None:
+        if self._chosen is None:
+            return None
+        option, window, lane = self._chosen
+        return Insight(self.config, option, window, partial(self._method.backup, lane))
 
     def configure(self, config: Config) -> None:
         """Change all but the read-only parameters, keeping the estimates and the commands under way."""
@@ -156,6 +166,7 @@ class Pipeline:
             )
         else:
             method.restart(None)
+            self._chosen = None
             result = self._unchecked(state.speed, lanes, nominal, previous, window)
         self._steering, self._told, self._caveat = result.steering, None, ""
         self._studied.wait(config.period)
@@ -247,6 +258,7 @@ class Pipeline:
             index, steering, solver = choice
             status = Status.FILTERED if solver else Status.SOLVER_FAILED
         lane, option = lanes[index], options[index]
+        self._chosen = option, window, lane.id
         wanted = option.law if nominal is None else nominal
         if status is Status.FILTERED and abs(steering - wanted) <= _UNCHANGED:
             status = Status.PASSED

@@ -19,6 +19,7 @@ from dtcbf_ros.lateral.inputs.checks import (
 )
 from dtcbf_ros.lateral.inputs.feeds import Feed
 from dtcbf_ros.lateral.inputs.speed import SpeedRelay, lowered
+from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import (
@@ -40,7 +41,7 @@ _ZERO_TWIST = (
 )
 _HEADWAY_LASTS, _FREE = SECOND // 5, Headway()
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
-_EXPLANATIONS = {
+EXPLANATIONS = {
     Status.TOO_FAST: (WARN, "too fast for the curve or the obstacle ahead: slow to advised_speed"),
     Status.TOO_CLOSE: (ERROR, "the car could not stop if the obstacle ahead braked: slow to advised_speed"),
     Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
@@ -126,6 +127,11 @@ class Supervisor:
     @property
     def config(self) -> Config:
         return self._pipeline.config
+
+    @property
+    def insight(self) -> Insight | None:
+        """Into the last tick, if that checked a command. It holds until the next."""
+        return self._pipeline.insight if self._steering else None
 
     def reset(self) -> None:
         """Forget all input, as at activation."""
@@ -279,7 +285,7 @@ class Supervisor:
         if fault:
             return result.faulted(fault, problem), command, ERROR, problem
 
-        level, message = _EXPLANATIONS.get(
+        level, message = EXPLANATIONS.get(
             result.status, (OK, "keeping the lane" if self.engaged else "not engaged: standing by")
         )
         note = note or self._state.note or self._road.note

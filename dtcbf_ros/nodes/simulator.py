@@ -9,20 +9,21 @@ from typing import Any
 from rclpy.node import Node
 
 from dtcbf_ros.interrupts import stop_requested
+from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import ros
 from dtcbf_ros.progress import Progress
-from dtcbf_ros.report.saving import save_report
+from dtcbf_ros.report.drive import DriveReport
 from dtcbf_ros.report.text import run_summary
-from dtcbf_ros.report.trace import Trace, check_report_path, simulated
+from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.settings import setting
 from dtcbf_ros.sim.loop import EPOCH, summarize
 from dtcbf_ros.sim.metrics import Metrics
 from dtcbf_ros.sim.scenario import load_scenario
-from dtcbf_ros.sim.world import World
+from dtcbf_ros.sim.world import World, controller_config
 
 _SILENCE = 3.0  # s without a command that end the run
 
@@ -35,7 +36,7 @@ class SimulatorSettings:
     route: str = setting("", "The route in that file, if it is OpenDRIVE.")
     duration: float = setting(0.0, "Length of the run; 0 for the scenario's.", "s", 0, 1e6)
     speedup: float = setting(1.0, "With use_sim_time, simulated seconds per second, at most.", "", 0.01, 1000)
-    report: str = setting("", "A PNG, SVG or PDF file to draw the run into.")
+    report: str = setting("", "An HTML, PNG, SVG or PDF file to draw the run into.")
     summary_file: str = setting("", "A JSON file for the summary, which is otherwise printed.")
     listeners: int = setting(1, "Subscribers of lane_state to wait for, such as a recorder too.", "", 1, 100)
 
@@ -45,11 +46,16 @@ class SimulatorNode(Node):
         super().__init__("simulator_node")
         config, self._settings = declare(self, files, SimulatorSettings())
         settings = self._settings
-        self._report = check_report_path(settings.report) if settings.report else None
+        report = check_report_path(settings.report) if settings.report else None
         scenario = load_scenario(
             settings.scenario, settings.road, settings.duration or None, settings.columns, settings.route
         )
-        self._world, self._metrics, self._trace = World(scenario, config), Metrics(config), Trace()
+        self._world, self._metrics = World(scenario, config), Metrics(config)
+        self._report = DriveReport(report, self._world.config) if report else None
+        # The controller publishes neither its backup nor what it allowed, so a page works them out again.
+        self._shadow = (
+            Supervisor(controller_config(config, scenario)) if self._report and self._report.page else None
+        )
         self._simulated = self.get_parameter("use_sim_time").value
         self._link = ControllerLink(self, self._simulated)
 
@@ -63,15 +69,8 @@ class SimulatorNode(Node):
         summary["command_rate"] = self._link.command_rate
         if not self._world.finished and not stop_requested():
             summary["failures"].append(f"the controller sent no command for {_SILENCE:g} s")
-        if self._report and summary["steps"]:
-            from dtcbf_ros.report.run import draw_run
-
-            world = self._world
-            save_report(
-                self._report,
-                lambda path: draw_run(self._trace, world.config, path, world.scenario.name, world.obstacles),
-                summary,
-            )
+        if self._report:
+            self._report.save(self._world.scenario.name, summary, self._world.obstacles)
         if self._settings.summary_file:
             Path(self._settings.summary_file).write_text(json.dumps(summary))
         else:
@@ -86,11 +85,10 @@ class SimulatorNode(Node):
         while not world.finished and not stop_requested() and (ticks - heard) * period < _SILENCE * SECOND:
             late = time.monotonic() - due
             if self._simulated:
-                link.send(EPOCH + ticks * period, *world.observe(EPOCH + ticks * period))
+                self._send(EPOCH + ticks * period)
                 due += max(0.0, late - pace)
             elif late < pace:  # when behind the wall clock, catch up before reporting a state
-                now = time.time_ns() - round(late * SECOND)
-                link.send(now, *world.observe(now))
+                self._send(time.time_ns() - round(late * SECOND))
             due += pace
             time.sleep(max(0.0, due - time.monotonic()))
             ticks += 1
@@ -102,12 +100,21 @@ class SimulatorNode(Node):
             truth = world.advance(link.steering, result.lane, result.advised_speed)
             self._metrics.add(truth, result)
             if self._report:
-                self._trace.add(result, simulated, world, truth)
+                self._report.add_simulated(
+                    result, self._shadow.insight if self._shadow else None, world, truth
+                )
             if not ticks % 20:
                 progress.show(
                     world.progress,
                     f"{truth.time:5.1f} s, offset {truth.offset:+.2f} m, {result.status.value}",
                 )
+
+    def _send(self, now: int) -> None:
+        inputs = self._world.observe(now)
+        self._link.send(now, *inputs)
+        if self._shadow and self._link.steering is not None:
+            self._shadow.applied(self._link.steering)
+            self._shadow.tick(now, *inputs)
 
 
 def _result(barrier: Any, steering: float, certified: bool) -> Result:

@@ -1,5 +1,6 @@
 """The samples that a report draws, thinned as a run grows so that memory stays bounded."""
 
+import cmath
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +12,9 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import check_writable
 from dtcbf_ros.lateral.types import Result, Status
-from dtcbf_ros.messages import RoadMessage, StateMessage
+from dtcbf_ros.messages import LaneGeometry, Obstacle, RoadMessage, StateMessage
+from dtcbf_ros.report.scene import View
+from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.routes import lane_limit
 
 if TYPE_CHECKING:
@@ -53,10 +56,17 @@ class Trace:
             self.samples.append(make(*arguments))
             self.results.append(result)
             self.marks.append(0)
-        # The paper's cost shaves 1 % off every command, which is no intervention.
-        self.marks[-1] |= abs(result.steering - result.nominal) > 1e-6 + 0.011 * abs(result.nominal)
-        self.marks[-1] |= 2 * (not result.safe and result.status not in (Status.STANDSTILL, Status.WAITING))
+        self.marks[-1] |= is_intervention(result) | 2 * is_fault(result)
         self._ticks += 1
+
+
+def is_intervention(result: Result) -> bool:
+    """The paper's cost shaves 1 % off every command, which is none."""
+    return abs(result.steering - result.nominal) > 1e-6 + 0.011 * abs(result.nominal)
+
+
+def is_fault(result: Result) -> bool:
+    return not result.safe and result.status not in (Status.STANDSTILL, Status.WAITING)
 
 
 def simulated(world: "World", truth: "Truth") -> Sample:
@@ -72,8 +82,8 @@ def simulated(world: "World", truth: "Truth") -> Sample:
 class DeadReckoning:
     """Places a replayed drive in the plane from its speed and yaw rate, as a bag need hold no position."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, adapter: LaneAdapter | None = None) -> None:
+        self._config, self._adapter = config, adapter
         self._state, self._road = StateMessage(0), RoadMessage(0, ())
         self._time = self._x = self._y = self._yaw = 0.0
 
@@ -87,29 +97,37 @@ class DeadReckoning:
         self._x += interval * (state.speed * cosine - sideways * sine)
         self._y += interval * (state.speed * sine + sideways * cosine)
 
+    def view(self) -> View:
+        state, vehicle = self._state, self._config.vehicle
+        lanes = [lane for lane in self._road.lanes if abs(lane.center_offset) + abs(lane.width) < 1e4]
+        own = next((lane for lane in lanes if lane.id == state.lane_id or len(lanes) == 1), LaneGeometry())
+        offset, heading = state.offset + own.center_offset, state.heading_error + own.center_heading
+        places = [(lane, offset - lane.center_offset, heading - lane.center_heading) for lane in lanes]
+        car = Obstacle(self._x, self._y, self._yaw, vehicle.length, vehicle.width, state.speed)
+        return View(self._time, car, state.speed * state.yaw_rate, places, self._obstacles)
+
     def sample(self, recorded: float | None) -> Sample:
-        state, lanes = (
-            self._state,
-            [lane for lane in self._road.lanes if abs(lane.center_offset) + abs(lane.width) < 1e4],
-        )
-        origin = next(
-            (lane.center_offset for lane in lanes if lane.id == state.lane_id or len(lanes) == 1), 0.0
-        )
-        offsets = {
-            lane.id: (state.offset + origin - lane.center_offset, lane_limit(lane, self._config))
-            for lane in lanes
-        }
-        direction, steering = self._yaw - state.heading_error, math.nan if recorded is None else recorded
-        return Sample(
-            self._time, self._x, self._y, direction, offsets, state.speed * state.yaw_rate, steering
-        )
+        view, direction = self.view(), self._yaw - self._state.heading_error
+        offsets = {lane.id: (offset, lane_limit(lane, self._config)) for lane, offset, _ in view.lanes}
+        steering = math.nan if recorded is None else recorded
+        return Sample(self._time, self._x, self._y, direction, offsets, view.acceleration, steering)
+
+    def _obstacles(self) -> list[Obstacle]:
+        """Where they stand from the car, as the adapter of another stack's bag has them."""
+        if self._adapter is None or (car := self._adapter.car) is None:
+            return []
+        turn, found = self._yaw - car.heading, []
+        for body in self._adapter.obstacles:
+            place = complex(self._x, self._y) + complex(body.x - car.x, body.y - car.y) * cmath.exp(1j * turn)
+            found.append(body._replace(x=place.real, y=place.imag, heading=body.heading + turn))
+        return found
 
 
-def check_report_path(path: str | Path) -> Path:
+def check_report_path(path: str | Path, page: bool = True) -> Path:
     """Refuse, before a run, a report that could not be written after it."""
     path = Path(path).expanduser()
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: a report must end in .png, .svg or .pdf")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf", *[".html"] * page):
+        raise InputError(f"{path}: a report must end in {'.html, ' * page}.png, .svg or .pdf")
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
     return check_writable(path)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from dtcbf_ros.cbf.alternatives import Row
-from dtcbf_ros.cbf.formula import Atom, Formula
+from dtcbf_ros.cbf.formula import Array, Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.inputs.checks import Corridor
 from dtcbf_ros.lateral.types import VehicleState
@@ -58,6 +58,9 @@ class Method(Protocol):
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
         """Evaluate each lane. Unless the car steers `by_law`, that law need not be worked out."""
+
+    def backup(self, lane: str) -> tuple[Array, Array] | None:
+        """Seconds from the last tick, and the offsets then of this lane's backup, if there is one."""
 
     def commit(self, steering: float, lane: str) -> None:
         """One period passes with this command."""

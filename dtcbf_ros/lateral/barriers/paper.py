@@ -172,6 +172,9 @@ class PaperMethod:
         wanted = clamp(pull(y, v, 0.0, 0.5 * pole, 2 * pole, able, self._speed), -a_max, a_max)
         return clamp((wanted - drift) / self._model[4], low, high)
 
+    def backup(self, lane: str) -> None:
+        """The paper has none."""
+
     def commit(self, steering: float, lane: str) -> None:
         self._commands.append(steering)
         self._move(steering)

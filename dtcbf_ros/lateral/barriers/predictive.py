@@ -18,7 +18,7 @@ from dtcbf_ros.lateral.barriers.comfort import Comfort
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.barriers.preview import Trend, curvatures_along
 from dtcbf_ros.lateral.barriers.readout import Motion, Readout
-from dtcbf_ros.lateral.barriers.rows import Demands, Interval
+from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
 from dtcbf_ros.lateral.inputs.agreement import FROZEN, Agreement
@@ -53,6 +53,8 @@ class PredictiveMethod:
     formula: ClassVar[Formula] = all_of(atoms)
     slowest = 0.1
 
+    _plans: dict[str, tuple[Rows, Array]]  # of this tick, for each lane that can be held
+
     # Made anew whenever the tables move to another speed or age.
     _readout: Readout
     _comfort: Comfort
@@ -83,7 +85,7 @@ class PredictiveMethod:
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._blended, self._haste = (math.nan, -1), 1.0
+        self._blended, self._haste, self._plans = (math.nan, -1), 1.0, {}
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
@@ -96,7 +98,7 @@ class PredictiveMethod:
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        self._by_law = by_law
+        self._by_law, self._plans = by_law, {}
         config, estimator, tables = self._config, self._estimator, self._blend.tables
         estimator.learner.telling = window.telling
         estimator.measure(state, lanes, self._followed, tables.ages)
@@ -125,6 +127,12 @@ class PredictiveMethod:
         self._comfort.begin(window, self._command, self._readout.response)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
+
+    def backup(self, lane: str) -> tuple[Array, Array] | None:
+        if lane not in self._plans:
+            return None
+        ticks, offsets = Rows.path(*self._plans[lane])
+        return self._config.actuator.delay + ticks * self._config.period, offsets
 
     def _move_tables(self) -> None:
         config, estimator, blend = self._config, self._estimator, self._blend
@@ -160,6 +168,7 @@ class PredictiveMethod:
         if proving:
             admitted = admission.by_proof(road, fixed, changes, self._estimator.age, settled)
             admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
+        used = fixed if admitted else plan
         if admitted is None:
             share = self._effort(rows.furthest(plan), lane, motion) if road.followable else 1.0
             changes = yield_to(*changes, *self._comfort.grip(motion, lane, share))
@@ -178,6 +187,7 @@ class PredictiveMethod:
             self._haste = _CALMED
         if admitted is None:
             return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
+        self._plans[lane.id] = rows, used
         return self._held(lane, motion, admitted, side)
 
     def _effort(self, furthest: float, lane: Corridor, motion: Motion) -> float:

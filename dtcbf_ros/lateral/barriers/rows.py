@@ -107,6 +107,10 @@ class Rows:
         offsets = np.abs(self._lane.dot(plan))
         return offsets.item(offsets.argmax())
 
+    def path(self, plan: Array) -> tuple[Array, Array]:
+        """Ticks from the command's arrival, and the centre's offset then."""
+        return np.array(self._steps), self._lane[: len(self._steps)].dot(plan)
+
     def resting_margin(self, demands: Demands) -> float:
         """How far inside the limit a car must rest, for a backup that aims inwards to keep the reserve."""
         limits, by_aim = self._limits(demands), self._table(self._nominal[:, AIM])
