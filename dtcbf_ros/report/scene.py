@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dtcbf_ros.sim.metrics import Truth
     from dtcbf_ros.sim.world import World
 
-_POINTS, _MOST_LANES, _MOST_OBSTACLES = 14, 3, 12
+_POINTS, _MOST_LANES = 14, 3
 _AHEAD = (4.0, 10.0)  # s, and car lengths, that are drawn
 
 
@@ -39,7 +39,7 @@ class View(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """Points are complex numbers, x + iy. The lane that is followed comes first."""
+    """Points are complex numbers, x + iy. The lane followed comes first, and so does the nearest obstacle."""
 
     car: Obstacle
     lanes: list[tuple[float, Array]]  # the width of each, and its centre line
@@ -85,7 +85,7 @@ def scene_of(view: View, followed: str, insight: Insight | None, config: Config)
             aside = np.interp(stations, np.append(0, path[0] * car.speed), np.append(offset, path[1]))
             backup = (centre + 1j * way * aside)[::4]
     nearest = sorted(view.obstacles(), key=lambda body: abs(complex(body.x - car.x, body.y - car.y)))
-    return Scene(car, lanes, nearest[:_MOST_OBSTACLES], backup, view.road())
+    return Scene(car, lanes, nearest, backup, view.road())
 
 
 def _reach(speed: float, config: Config) -> float:

@@ -18,6 +18,7 @@ from dtcbf_ros.report.page.signals import Signals
 from dtcbf_ros.report.scene import View, scene_of
 
 _INTERVAL, _MOST_FRAMES = 0.05, 10_000  # s between the top view's frames at first, and their number
+_MOST_OBSTACLES = 8
 _SIGNALS = ("offset", "limit", "nominal", "sent", "recorded", "low", "high", "acceleration", "speed")
 
 
@@ -95,7 +96,7 @@ class Page:
             "steering": f"nominal {result.nominal:.4f}, sent {result.steering:.4f} rad"
             * bool(result.barriers),
             "lanes": [[round(width, 2), line(centre)] for width, centre in scene.lanes],
-            "boxes": [body(each) for each in scene.obstacles],
+            "boxes": [body(each) for each in scene.obstacles[:_MOST_OBSTACLES]],
             "backup": line(scene.backup),
             "road": line(scene.road),
         }
