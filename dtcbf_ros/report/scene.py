@@ -76,8 +76,10 @@ def scene_of(view: View, followed: str, insight: Insight | None, config: Config)
     car, backup, lanes = view.car, np.zeros(0), []
     stations = np.linspace(0, _reach(car.speed, config), 4 * _POINTS - 3)
     for lane, offset, heading in sorted(view.lanes, key=lambda entry: entry[0].id != followed)[:_MOST_LANES]:
-        previewed = list(zip([0.0, *lane.preview_distance], [lane.curvature, *lane.preview_curvature]))
-        turned = cumulative_trapezoid(np.interp(stations, *zip(*previewed)), stations, initial=0)
+        previewed = np.array([(0.0, lane.curvature), *zip(lane.preview_distance, lane.preview_curvature)])
+        turned = cumulative_trapezoid(
+            np.interp(stations, previewed[:, 0], previewed[:, 1]), stations, initial=0
+        )
         way = cmath.exp(1j * (car.heading - heading)) * np.exp(1j * turned)
         centre = complex(car.x, car.y) - 1j * offset * way[0] + cumulative_trapezoid(way, stations, initial=0)
         lanes.append((2 * lane_limit(lane, config) + car.width, centre[::4]))

@@ -13,7 +13,7 @@ _LARGEST = 1e6
 
 class Signals:
     def __init__(self, names: Sequence[str]) -> None:
-        self._kept = {name: np.zeros((0, 2)) for name in names}  # rows of time and value
+        self._kept: dict[str, Array] = {name: np.zeros((0, 2)) for name in names}  # of time and value
         self._waiting: list[Sequence[float]] = []
 
     def add(self, time: float, *values: float) -> None:
