@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from dtcbf_ros import load_config
+from dtcbf_ros import Car, Obstacle, SafetyLayer, load_config
 from dtcbf_ros.messages import Odometry
 from dtcbf_ros.report.text import table
 from dtcbf_ros.road.adapter import LaneAdapter
@@ -25,6 +25,25 @@ def obstacles() -> str:
         times = np.diff([time.perf_counter() for _ in itertools.islice(cross(field(count)), 400)])
         rows.append((count, f"{1e3 * np.median(times):.2f}", f"{1e3 * np.quantile(times, 0.99):.2f}"))
     return table(("boxes", "median step (ms)", "p99 (ms)"), rows)
+
+
+def traffic() -> str:
+    """SafetyLayer among cars in four lanes, which are reported at 10 Hz. Each step's best of three."""
+    rows, config = [], load_config("default", {"limit_speed": True, "adapter.road_width": 18})
+    for count in (10, 50, 200):
+        layer, times = SafetyLayer(config, [(-900, 0), (4000, 0)]), np.zeros((3, 600))
+        for turn, tick in np.ndindex(times.shape):
+            if not tick:
+                layer.reset()
+            others = [
+                Obstacle(90 + 8 * index + speed * tick / 100, 3.5 * (index % 4 - 1), 0, 4.6, 1.8, speed)
+                for index, speed in zip(range(count), itertools.cycle((18, 14, 22, 25)))
+            ]
+            start = time.perf_counter()
+            layer.step(tick / 100, Car(tick / 5, 0, 0, 20, 0), 0.0, 20.0, None if tick % 10 else others)
+            times[turn, tick] = time.perf_counter() - start
+        rows.append((count, *(f"{1e3 * each:.2f}" for each in np.quantile(times.min(axis=0), (0.5, 0.99)))))
+    return table(("moving obstacles", "median step (ms)", "p99 (ms)"), rows)
 
 
 def path_length() -> str:
@@ -57,6 +76,6 @@ def bag_length() -> str:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bag_length, obstacles, path_length)}
+    parts = {part.__name__: part for part in (bag_length, obstacles, traffic, path_length)}
     for name in sys.argv[1:] or parts:
         print(parts[name](), end="\n\n", flush=True)
