@@ -80,7 +80,7 @@ class BuildMessages(build_ext):
         options = [
             f"-DCMAKE_INSTALL_PREFIX={stage}",
             f"-DPython3_EXECUTABLE={sys.executable}",
-            "-DCMAKE_BUILD_TYPE=Release",
+            f"-DCMAKE_BUILD_TYPE={os.environ.get('CMAKE_BUILD_TYPE', 'Release')}",
             "-DBUILD_TESTING=OFF",
         ]
         with tempfile.TemporaryDirectory() as build:

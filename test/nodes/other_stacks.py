@@ -117,7 +117,10 @@ def nav2(out, now, tick, car, place, speed):
             {**head(now, "map"), "poses": [{"pose": pose(point)} for point in points]},
         )
     if not tick % 5:
-        twist = {"linear": {"x": SPEED}, "angular": {"z": math.copysign(1.5, math.sin(tick / 60))}}
+        twist = {
+            "linear": {"x": SPEED},
+            "angular": {"z": math.copysign(1.5, math.sin(tick / 60)) * bool(speed)},
+        }
         out.send("nominal_cmd_vel", "geometry_msgs/Twist", twist)
 
 
@@ -148,7 +151,11 @@ def autoware(out, now, tick, car, place, speed):
         )
     if not tick % 3:
         along = {**stamp, "velocity": SPEED, "acceleration": -0.25, "is_defined_acceleration": True}
-        control = {**stamp, "lateral": {**stamp, "steering_tire_angle": -0.5}, "longitudinal": along}
+        control = {
+            **stamp,
+            "lateral": {**stamp, "steering_tire_angle": -0.5 * bool(speed)},
+            "longitudinal": along,
+        }
         out.send(
             "/control/trajectory_follower/control_cmd", "autoware_control_msgs/Control", control, LATCHED
         )
@@ -158,7 +165,7 @@ def f1tenth(out, now, tick, car, place, speed):
     out.send("ego_racecar/odom", "nav_msgs/Odometry", odometry(now, "map", place, car.heading, car, speed))
     if not tick % 3:
         scan(out, now, place, car.heading, upside_down=True)
-        drive = {"steering_angle": math.copysign(0.4, car.heading), "speed": SPEED}
+        drive = {"steering_angle": math.copysign(0.4, car.heading) * bool(speed), "speed": SPEED}
         out.send("nominal_drive", "ackermann_msgs/AckermannDriveStamped", {"drive": drive})
 
 
@@ -196,6 +203,7 @@ def drive(node):
         command, road = newest or command, roads.take()
         lanes = max(lanes, len(road.lanes) if road else 0)
         # The car stands until all is connected: commands come, and the obstacle has split the lane.
+        # Its tyres do not turn till then, so its controller steers straight.
         if not ready:
             relayed = command and (STACK != "autoware" or command.longitudinal.velocity)
             ready = bool(relayed and road and (lanes > 1 or tick > 600))
