@@ -22,8 +22,13 @@ def scan_points(scan: Scan) -> Array:
     return np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * ranges, 0 * ranges + 1])
 
 
-def on_the_road(points: Array, line: CenterLine, car: Obstacle, config: Config) -> list[Obstacle]:
-    """Points at or beyond the road's edges are its walls, and those within the car are its own body."""
+def on_the_road(
+    points: Array, line: CenterLine, car: Obstacle, step: float, config: Config
+) -> list[Obstacle]:
+    """Points at or beyond the road's edges are its walls, and those within the car are its own body.
+
+    `step` is the angle between two beams.
+    """
     local = (points @ (1, 1j) - complex(car.x, car.y)) * complex(
         math.cos(car.heading), -math.sin(car.heading)
     )
@@ -38,19 +43,23 @@ def on_the_road(points: Array, line: CenterLine, car: Obstacle, config: Config) 
     for cluster in np.split(kept, np.flatnonzero(apart) + 1):
         if len(cluster) >= _FEWEST or (distance[cluster] < _NEAR * car.length).any():
             pieces = (along[cluster] - along[cluster].min()) // car.length
+            unseen = min(abs(step) * float(distance[cluster].min()), car.width / 2)
             found += [
-                _box(line, along[cluster][pieces == each], offset[cluster][pieces == each])
+                _box(line, along[cluster][pieces == each], offset[cluster][pieces == each], unseen)
                 for each in np.unique(pieces)
             ]
     return found
 
 
-def _box(line: CenterLine, along: Array, offset: Array) -> Obstacle:
-    """A laser sees only the near face, so a box is taken to be at least as deep as it is wide."""
+def _box(line: CenterLine, along: Array, offset: Array, unseen: float) -> Obstacle:
+    """A laser sees only the near face, so a box is taken to be at least as deep as it is wide.
+
+    Each side may reach up to the next beam, `unseen` further. Else it would grow into its bypass on the way.
+    """
     width = float(np.ptp(offset))
     length = max(float(np.ptp(along)), width)
     centre, heading = line.positions(np.array([along.min() + length / 2]), offset.min() + width / 2)
-    return Obstacle(centre.item(0), centre.item(1), heading.item(0), length, width)
+    return Obstacle(centre.item(0), centre.item(1), heading.item(0), length, width + 2 * unseen)
 
 
 def in_view(scan: Scan, from_laser: Array) -> bool:

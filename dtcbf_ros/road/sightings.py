@@ -77,7 +77,7 @@ class Sightings:
     ) -> Sequence[Obstacle]:
         frames = self._frames
         laser = frames.matrix(frame, scan.frame or odometry.child, "laser scan", scan.stamp)
-        found = on_the_road((scan_points(scan) @ laser.T)[:, :2], line, car, self._config)
+        found = on_the_road((scan_points(scan) @ laser.T)[:, :2], line, car, scan.step, self._config)
         for old in _moved(self._fixed, frames.planar(frame, self._frame or frame, "obstacles")):
             near = math.dist(old[:2], car[:2]) < _REMEMBERED * car.length + old.length
             if near and not in_view(scan, np.linalg.solve(laser, (old.x, old.y, laser[2, 3], 1.0))):

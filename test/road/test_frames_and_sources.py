@@ -162,7 +162,8 @@ def test_walls_are_no_obstacles_a_box_between_them_is_and_it_is_remembered_out_o
         _, road = found.update(at(x, time=1 + x))
         assert len(found.obstacles) == count
         if ranges is with_box:
-            assert found.obstacles[0] == pytest.approx((5.14, 0, 0, 0.29, 0.29, 0), abs=0.03)
+            assert found.obstacles[0][:4] == pytest.approx((5.14, 0, 0, 0.29), abs=0.03)
+            assert 0.3 <= found.obstacles[0].width <= 0.35  # the truth, and at most a beam more each side
             assert [lane.id for lane in road.lanes] == ["left"]
 
 
