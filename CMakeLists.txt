@@ -16,6 +16,17 @@ install(DIRECTORY dtcbf_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/dtcbf_ros
   FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "*.html" PATTERN "*.js"
   PATTERN "__pycache__" EXCLUDE PATTERN "msg" EXCLUDE)
 
+# The tick's inner loops. Without this module, the same run in numpy.
+option(DTCBF_KERNEL "Compile the kernel" ON)
+find_package(Python3 COMPONENTS Interpreter Development.Module NumPy)
+if(DTCBF_KERNEL AND Python3_FOUND AND CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  Python3_add_library(_kernel MODULE WITH_SOABI dtcbf_ros/kernel/kernel.cpp)
+  target_link_libraries(_kernel PRIVATE Python3::NumPy)
+  target_compile_features(_kernel PRIVATE cxx_std_17)
+  target_compile_options(_kernel PRIVATE -O3 -fopenmp-simd -fno-math-errno)
+  install(TARGETS _kernel DESTINATION ${PYTHON_INSTALL_DIR}/dtcbf_ros)
+endif()
+
 foreach(entry controller_node simulator_node lane_adapter_node dtcbf)
   configure_file(cmake/executable.py.in executables/${entry} @ONLY)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/executables/${entry} DESTINATION lib/${PROJECT_NAME})

@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := pyproject.toml setup.py requirements.txt CMakeLists.txt $(wildcard cmake/* msg/* launch/*.py)
+BUILD_INPUTS := pyproject.toml setup.py requirements.txt CMakeLists.txt $(wildcard cmake/* dtcbf_ros/kernel/*pp msg/* launch/*.py)
 
 .PHONY: demo test test-oldest lint benchmark
 

@@ -50,7 +50,7 @@ def data_files(folder: Path, destination: str) -> list[tuple[str, list[str]]]:
 
 
 class BuildMessages(build_ext):
-    """Generate and compile the ROS messages."""
+    """Generate and compile the ROS messages, and the kernel."""
 
     def run(self) -> None:
         stage = Path(self.build_temp).resolve() / "prefix"

@@ -1,6 +1,10 @@
 """The drive that every contender is timed on: a driver who lurches, so that the barrier is often active."""
 
 import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from dtcbf_ros import Config, Controller, Lane, VehicleState
 from dtcbf_ros.settings import updated
@@ -43,3 +47,21 @@ def record(config: Config, ticks: int, lanes: int = 1) -> list[Inputs]:
         world.cruise += 0.01 * real * math.cos(tick / 300)
         world.advance(controller.step(*drive[-1]).steering)
     return drive
+
+
+def enlarged(drive: Iterable[Inputs], lanes: int, points: int) -> Iterator[Inputs]:
+    """The same drive, with this many lanes that all hold the car, and previews that are new at every tick."""
+    for state, (lane,), nominal in drive:
+        distances, curvatures = zip((0.0, lane.curvature), *lane.preview)
+        along = np.linspace(0.0, distances[-1], points + 1)[1:]
+        bends = np.interp(along, distances, curvatures)
+        abreast = [
+            replace(
+                lane,
+                id=str(i),
+                offset=lane.offset + 0.002 * i,
+                preview=list(zip(along.tolist(), bends.tolist())),
+            )
+            for i in range(lanes)
+        ]
+        yield state, abreast, nominal

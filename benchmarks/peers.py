@@ -11,6 +11,7 @@ from cbfpy import CBF, CBFConfig
 from scipy import sparse
 
 from dtcbf_ros import Lane, VehicleState, load_config
+from dtcbf_ros.lateral.barriers.method import Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.car.bicycle import lane_model
 from dtcbf_ros.lateral.inputs.checks import check_lanes
@@ -54,7 +55,7 @@ def scip_program() -> Step:
         model.freeProb()
         model.createProbBasic()
         u, cost, s1, s2 = model.addVar(lb=-1.5, ub=1.5), model.addVar(), model.addVar(), model.addVar()
-        rows = method.options(state, check_lanes(lanes, PAPER), -1.5, 1.5)[0].rows
+        rows = method.options(state, check_lanes(lanes, PAPER), Window(-1.5, 1.5), False)[0].rows
         _, _, ac_left, ac_right, _, velocity, stops_left, stops_right = (
             slope * u + offset for slope, offset in rows
         )

@@ -45,7 +45,10 @@ def __getattr__(name: str) -> Any:
     # Loading on first use keeps numpy and its threads out of `import dtcbf_ros.msg` and `entry`.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'lateral.types')}"), name)
+    found = globals()[name] = getattr(
+        import_module(f"{__name__}.{_MODULES.get(name, 'lateral.types')}"), name
+    )
+    return found
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, within
-from dtcbf_ros.lateral.supervisor import OK, Supervisor, Tick
+from dtcbf_ros.lateral.supervisor import Supervisor
+from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import SECOND, Command, Obstacle, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import LaneAdapter
@@ -127,16 +128,15 @@ class SafetyLayer:
 
     def _completed(self, tick: Tick, steering: float | None, asked: float) -> Result:
         """Where the layer cannot steer at all, the user's command passes; with limit_speed, as a stop."""
-        reason = tick.result.reason or (tick.message if tick.level != OK else "")
         if tick.command is not None:
-            return dataclasses.replace(tick.result, speed=tick.command.speed, reason=reason)
+            return dataclasses.replace(tick.result, speed=tick.command.speed, reason=tick.reason)
         own = _number(steering)
         speed = asked if abs(asked) <= MAX_SPEED and not self._config.limit_speed else 0.0
         return dataclasses.replace(
             tick.result,
             steering=own if abs(own) < math.pi / 2 else self._steering,
             speed=speed,
-            reason=reason,
+            reason=tick.reason,
         )
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from dtcbf_ros.bag.timeline import Moment
-from dtcbf_ros.lateral.supervisor import ERROR, Tick
+from dtcbf_ros.lateral.tick import ERROR, Tick
 from dtcbf_ros.messages import SECOND
 
 _MOST_SPANS = 100

@@ -16,7 +16,8 @@ from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.config.parameter_file import parse_config, written_by
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.insight import Insight
-from dtcbf_ros.lateral.supervisor import Supervisor, Tick
+from dtcbf_ros.lateral.supervisor import Supervisor
+from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.road.adapter import LaneAdapter

@@ -21,6 +21,7 @@ TOPICS = {
     "steering_command": "dtcbf_ros/msg/SteeringCommand",
     "barrier_state": "dtcbf_ros/msg/BarrierState",
 }
+SCENE_TOPICS = {"pose": "geometry_msgs/msg/PoseStamped", "markers": "visualization_msgs/msg/MarkerArray"}
 
 
 @cache

@@ -1,6 +1,8 @@
 """Writes the controller's topics as a standard rosbag2."""
 
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from rosbags.interfaces import (
     Connection,
@@ -14,18 +16,21 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from dtcbf_ros import messages
-from dtcbf_ros.bag.types import TOPICS, build, typestore
+from dtcbf_ros.bag.types import SCENE_TOPICS, TOPICS, build, typestore
 from dtcbf_ros.config import Config, dump_config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.supervisor import Tick
+from dtcbf_ros.lateral.tick import Tick
 
 STORAGES = {"mcap": StoragePlugin.MCAP, "sqlite3": StoragePlugin.SQLITE3}
 
 
 class BagWriter:
-    """A context manager. However the block ends, the bag is closed properly."""
+    """A context manager. However the block ends, the bag is closed properly.
 
-    def __init__(self, path: str | Path, storage: str = "mcap") -> None:
+    With a `scene`, it also takes SCENE_TOPICS, and repeats each pose on /tf.
+    """
+
+    def __init__(self, path: str | Path, storage: str = "mcap", scene: bool = False) -> None:
         path = Path(path).expanduser()
         if path.exists() or path.is_symlink():
             raise InputError(f"{path} exists, and a recording never overwrites: choose another name")
@@ -34,7 +39,9 @@ class BagWriter:
             self._writer.open()
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from error
-        self._connections = {topic: self._connect(topic, kind) for topic, kind in TOPICS.items()}
+        self.topics = TOPICS | SCENE_TOPICS if scene else TOPICS
+        self._kinds = self.topics | {"tf": "tf2_msgs/msg/TFMessage"} if scene else self.topics
+        self._connections = {topic: self._connect(topic, kind) for topic, kind in self._kinds.items()}
 
     def _connect(self, topic: str, kind: str) -> Connection:
         offered = [_qos(topic == "controller_parameters")]
@@ -50,12 +57,14 @@ class BagWriter:
 
     def write_raw(self, topic: str, time: int, data: bytes | memoryview) -> None:
         self._writer.write(self._connections[topic], time, data)
+        if topic == "pose":
+            pose: Any = typestore().deserialize_cdr(data, self._kinds[topic])
+            moved = {"translation": asdict(pose.pose.position), "rotation": asdict(pose.pose.orientation)}
+            transform = {"header": asdict(pose.header), "child_frame_id": "base_link", "transform": moved}
+            self.write("tf", time, {"transforms": [transform]})
 
-    def write(self, topic: str, time: int, fields: messages.Fields, kind: str = "") -> None:
-        """A topic that is not the controller's needs its `kind`."""
-        kind = kind or TOPICS[topic]
-        if topic not in self._connections:
-            self._connections[topic] = self._connect(topic, kind)
+    def write(self, topic: str, time: int, fields: messages.Fields) -> None:
+        kind = self._kinds[topic]
         self.write_raw(topic, time, typestore().serialize_cdr(build(kind, fields), kind))
 
     def write_parameters(self, config: Config, time: int) -> None:

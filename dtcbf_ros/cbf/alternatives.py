@@ -9,6 +9,7 @@ import numpy as np
 from dtcbf_ros.cbf.circuit import Circuit
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.cbf.solvers import Highs, Osqp
+from dtcbf_ros.kernel import clamp, interval
 
 # A state that rides a barrier leaves a single admissible input, and rounding can cross the two
 # ends of that interval. Ends crossed by no more than this are taken as meeting.
@@ -58,17 +59,9 @@ class Alternatives:
         # Each QP is scaled to -1 <= z <= 1, so that only its linear term changes between ticks.
         one = np.ones(1)
         self._linear = np.zeros(1)
-        self._osqp = Osqp(
-            np.eye(1),
-            np.eye(1),
-            -one,
-            one,
-            scaling=0,
-            rho=1.0,
-            alpha=1.0,
-            adaptive_rho=0,
-            check_termination=5,
-        )
+        # With this step and relaxation, each iteration leaves a third of the error, which is the least.
+        tuning = {"scaling": 0, "rho": 1.0, "alpha": 4 / 3, "adaptive_rho": 0, "check_termination": 6}
+        self._osqp = Osqp(np.eye(1), np.eye(1), -one, one, duals=False, **tuning)
         self._highs = Highs(np.eye(1), -one, one)
         self._solvers = {"osqp": ("osqp", "highs"), "highs": ("highs",), "exact": ()}[backend]
         for solver in self._solvers:  # the first call of each is slow
@@ -82,11 +75,11 @@ class Alternatives:
         """
         best = None
         for index, (rows, target, weight, floor, rank, defers) in enumerate(cases):
-            shared_low, shared_high = _interval(rows, self._shared, -math.inf, math.inf)
+            shared_low, shared_high = interval(rows, self._shared, -math.inf, math.inf)
             if not shared_low <= shared_high + ROUNDING:
                 continue
             for branch in self._branches:
-                low, high = _interval(rows, branch, shared_low, shared_high)
+                low, high = interval(rows, branch, shared_low, shared_high)
                 if not low <= high + ROUNDING:
                     continue
                 if low > high:
@@ -120,39 +113,3 @@ class Alternatives:
     def _ask(self, solver: str) -> float:
         answer = self._osqp.solve(self._linear)[0] if solver == "osqp" else self._highs.solve(self._linear)
         return math.nan if answer is None else answer.item(0)
-
-
-def _interval(
-    rows: Sequence[Row], literals: Sequence[tuple[int, bool]], low: float, high: float
-) -> tuple[float, float]:
-    """Narrow [low, high] to where the literals hold. A row that holds NaN never does."""
-    for index, negated in literals:
-        slope, offset = rows[index]
-        if negated:
-            slope, offset = -slope, -offset
-        if slope > 0.0:
-            if not (bound := -offset / slope) <= low:
-                low = bound
-        elif slope < 0.0:
-            if not (bound := -offset / slope) >= high:
-                high = bound
-        elif not (slope == 0.0 and offset >= 0.0):
-            return math.inf, -math.inf
-        if not low <= high + ROUNDING:
-            break
-    return low, high
-
-
-def clamp(value: float, low: float, high: float) -> float:
-    """The nearest point of [low, high]. A tick needs dozens, and min and max are slow."""
-    return low if value < low else value if value <= high else high
-
-
-def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> tuple[float, float]:
-    """Narrow [low, high] by a constraint of lower priority, which is met as nearly as it can be."""
-    if wanted_low > wanted_high:
-        wanted_low = wanted_high = (wanted_low + wanted_high) / 2
-    return (
-        low if wanted_low < low else wanted_low if wanted_low <= high else high,
-        low if wanted_high < low else wanted_high if wanted_high <= high else high,
-    )

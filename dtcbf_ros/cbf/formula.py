@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dtcbf_ros.cbf.errors import ModelError, checked
+from dtcbf_ros.kernel.plain import Array
 
 Folded = TypeVar("Folded")
-Array = NDArray[np.floating[Any]]
 
 
 class Formula:

@@ -1,8 +1,8 @@
 """OSQP and HiGHS behind one interface, each set up once for a size of problem."""
 
-import math
 import signal
 import threading
+from types import SimpleNamespace
 from typing import Any
 
 import highspy
@@ -21,22 +21,25 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class _Terse:
-    """Stands between OSQP's Python wrapper and its solver, and shows it only the status.
+    """Stands between OSQP's Python wrapper and its solver, and shows it only what we need.
 
-    The wrapper copies every field of the solver's report after each solve, which takes several times
-    as long as one of our QPs does.
+    The wrapper copies every field of the solver's report and solution after each solve, which takes
+    several times as long as one of our QPs does.
     """
 
     class Report:
-        obj_val, status_val = math.nan, 0
+        status_val = 0
 
-    def __init__(self, solver: Any) -> None:
-        self._solver, self.info = solver, self.Report()
-        self.solution: Any = None
+    def __init__(self, solver: Any, duals: bool) -> None:
+        self._solver, self._duals, self.info = solver, duals, self.Report()
+        self.solution = SimpleNamespace(x=None, y=None, prim_inf_cert=None, dual_inf_cert=None)
 
     def solve(self) -> None:
         self._solver.solve()
-        self.info.status_val, self.solution = self._solver.info.status_val, self._solver.solution
+        found, shown = self._solver.solution, self.solution
+        self.info.status_val, shown.x = self._solver.info.status_val, found.x
+        if self._duals:
+            shown.y, shown.prim_inf_cert = found.y, found.prim_inf_cert
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solver, name)
@@ -45,7 +48,9 @@ class _Terse:
 class Osqp:
     """Minimises z' P z / 2 + q' z subject to lower <= A z <= upper, for a fixed P and shape of A."""
 
-    def __init__(self, hessian: Array, matrix: Array, lower: Array, upper: Array, **settings: Any) -> None:
+    def __init__(
+        self, hessian: Array, matrix: Array, lower: Array, upper: Array, duals: bool = True, **settings: Any
+    ) -> None:
         # Every entry is stored, zeros too, so that any later matrix fits the same pattern.
         pattern = sparse.csc_matrix(np.ones_like(matrix))
         pattern.data[:] = matrix.ravel("F")
@@ -60,7 +65,7 @@ class Osqp:
             **{"verbose": False, "eps_abs": 1e-10, "eps_rel": 1e-10, **settings},
         )
         self._inner = self._solver._solver
-        self._solver._solver = _Terse(self._inner)
+        self._solver._solver = _Terse(self._inner, duals)
 
     def solve(self, linear: Array, **changes: Array) -> tuple[Array | None, Array | None]:
         """Return (z, multipliers), (None, certificate of infeasibility), or (None, None) on failure."""

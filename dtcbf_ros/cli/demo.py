@@ -59,6 +59,7 @@ def run(arguments: Namespace) -> int:
             "report": str(report),
             "summary_file": str(folder / "summary.json"),
             "listeners": 2 if arguments.record else 1,
+            "markers": arguments.markers,
         }
         (folder / "shared.yaml").write_text(dump_config(config))
         (folder / "simulator.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": settings}}))
@@ -68,7 +69,7 @@ def run(arguments: Namespace) -> int:
             from dtcbf_ros.nodes.plumbing import ros
             from dtcbf_ros.nodes.recorder import Recorder
 
-            writer = stack.enter_context(BagWriter(arguments.record, arguments.storage))
+            writer = stack.enter_context(BagWriter(arguments.record, arguments.storage, arguments.markers))
             stack.enter_context(ros([]))
             recorder = Recorder(writer, namespace)
             stack.callback(recorder.drain)

@@ -27,6 +27,8 @@ def main(argv: Sequence[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
+        if getattr(arguments, "markers", False) and not arguments.record:
+            raise InputError("--markers needs --record")
         command = import_module(f"dtcbf_ros.cli.{arguments.command}")
         polls = arguments.command in ("demo", "sim", "replay")
         with warnings.catch_warnings(), nullcontext() if polls else interruptible():
@@ -94,12 +96,11 @@ def _parser() -> argparse.ArgumentParser:
     ):
         add = command(name, text, "config set road columns route duration record storage report json")
         add("scenario", nargs="?", help="a shipped scenario's name, or a file; by default lane keeping")
-        if name == "sim":
-            add(
-                "--markers",
-                action="store_true",
-                help="also record the pose, /tf and markers, for Foxglove or RViz",
-            )
+        add(
+            "--markers",
+            action="store_true",
+            help="also record the pose, /tf and markers, for Foxglove or RViz",
+        )
 
     add = command(
         "replay",

@@ -15,8 +15,9 @@ from dtcbf_ros.interrupts import stop_requested, watched
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.drive import DriveReport
+from dtcbf_ros.report.reckoning import DeadReckoning
 from dtcbf_ros.report.text import live_summary, replay_summary
-from dtcbf_ros.report.trace import DeadReckoning, check_report_path
+from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.road.loading import load_road
 
 

@@ -4,8 +4,9 @@ import dataclasses
 import math
 from functools import partial
 
-from dtcbf_ros.cbf.alternatives import Alternatives, Case, clamp, yield_to
+from dtcbf_ros.cbf.alternatives import Alternatives, Case
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers.method import Method, Option, Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
@@ -180,15 +181,18 @@ class Pipeline:
     def _catch_up(self, state: VehicleState, slew: float) -> tuple[float, float]:
         """Account for the period just past. Returns the command to go on from, and how far it may move."""
         sent, following = self._steering, self._following
-        if sent is None or following is None or not (self.engaged or self._told is not None):
+        if sent is None or not (self.engaged or self._told is not None):
             previous = self._within_angle(self._present_steering(state) if self._told is None else self._told)
             self._method.restart(previous)
-            self._following, self._astray = Following(self.config, previous), None
+            self._following = None if self.config.method == "paper" else Following(self.config, previous)
+            self._astray = None
             return previous, slew
         self._commit(sent)
+        if following is None:
+            return self._within_angle(sent), slew
         if not self.engaged:
             self._following = Following(self.config, sent)
-        elif self._astray is None and self.config.method != "paper":
+        elif self._astray is None:
             self._astray = following.check(state)
         if following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.inputs.checks import (
     MAX_ANGLE,
     MAX_LANES,
@@ -21,19 +21,16 @@ from dtcbf_ros.lateral.inputs.feeds import Feed
 from dtcbf_ros.lateral.inputs.speed import SpeedRelay, lowered
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.pipeline import Pipeline
+from dtcbf_ros.lateral.tick import ERROR, EXPLANATIONS, OK, WARN, Tick
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import (
     SECOND,
     Command,
-    Fields,
     Headway,
     RoadMessage,
     StateMessage,
-    header,
-    time_fields,
 )
 
-OK, WARN, ERROR = 0, 1, 2  # the levels of diagnostic_msgs
 _HANDOVER = SECOND // 20  # how long the two inputs may disagree on the lane ids
 _SLOW, _SLOW_TICKS = 2.5, 5  # so many periods between ticks, so many times running, is a slow clock
 _ZERO_TWIST = (
@@ -41,62 +38,6 @@ _ZERO_TWIST = (
 )
 _HEADWAY_LASTS, _FREE = SECOND // 5, Headway()
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
-EXPLANATIONS = {
-    Status.TOO_FAST: (WARN, "too fast for the curve or the obstacle ahead: slow to advised_speed"),
-    Status.TOO_CLOSE: (ERROR, "the car could not stop if the obstacle ahead braked: slow to advised_speed"),
-    Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
-    Status.UNAVOIDABLE: (ERROR, "there is no way round the obstacle ahead: stop"),
-    Status.OVERHANG: (ERROR, "the corners of the body cannot be kept inside the lane"),
-    Status.RECOVERING: (ERROR, "no lane can be held: steering back"),
-    Status.REVERSE: (WARN, "reversing: the command is not checked"),
-    Status.STANDSTILL: (OK, "standing: the command is not checked"),
-    Status.SOLVER_FAILED: (ERROR, "no solver gave an answer that passed the check"),
-}
-
-
-class Tick(NamedTuple):
-    """The outcome of one tick. `command` is None when the car cannot be steered.
-
-    `drive` is what goes out as `drive_message`: the same, or a stop that must get through regardless.
-    """
-
-    stamp: int
-    number: int
-    result: Result
-    command: Command | None
-    level: int
-    message: str
-    taken: tuple[int, int, int]  # stamps of the last state, curvature and nominal messages
-    drive: Command | None = None
-
-    def fields(self, solve_time: float) -> Fields:
-        """This tick as a BarrierState."""
-        result = self.result
-        return {
-            **header(self.stamp),
-            "safe": result.safe,
-            "status": result.status.value,
-            "lane_id": result.lane,
-            "lane_ids": list(result.barriers),
-            "values": list(result.barriers.values()),
-            "nominal_angle": result.nominal,
-            "solver": result.solver,
-            "solve_time": solve_time,
-            "advised_speed": result.advised_speed,
-            "tick": self.number,
-            "state_stamp": time_fields(self.taken[0]),
-            "curvature_stamp": time_fields(self.taken[1]),
-            "nominal_stamp": time_fields(self.taken[2]),
-        }
-
-    def certificate_fields(self) -> Fields:
-        """This tick as a Certificate."""
-        result = self.result
-        return {
-            **header(self.stamp),
-            "certified": result.certified,
-            "caveat": result.caveat if result.safe else self.message,
-        }
 
 
 class _View(NamedTuple):
@@ -112,7 +53,7 @@ class Supervisor:
     """Keeps the lane on messages, with their time-outs. It never reads a clock."""
 
     def __init__(self, config: Config, prepare: bool = True, comfort: bool = True) -> None:
-        self._pipeline = Pipeline(config, prepare, comfort)
+        self.config, self._pipeline = config, Pipeline(config, prepare, comfort)
         self._period = round(SECOND * config.period)
         self.overruns = self.fallbacks = 0
         self.restart()
@@ -123,10 +64,6 @@ class Supervisor:
         self.engaged, self.input_problem = True, ""  # the last messages of those topics
         self.by_law = False  # whether only the nominal command's speed counts
         self.reset()
-
-    @property
-    def config(self) -> Config:
-        return self._pipeline.config
 
     @property
     def insight(self) -> Insight | None:
@@ -154,6 +91,7 @@ class Supervisor:
     def configure(self, config: Config) -> None:
         """Take new parameters between two ticks."""
         self._pipeline.configure(config)
+        self.config = config
         if self._road.message is not None:
             self._road.value, self._view = self._check_road(self._road.message), None
 

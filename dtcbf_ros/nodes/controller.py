@@ -15,7 +15,8 @@ from dtcbf_ros.config import Config, dump_config
 from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.controller import Controller
-from dtcbf_ros.lateral.supervisor import ERROR, WARN, Supervisor, Tick
+from dtcbf_ros.lateral.supervisor import Supervisor
+from dtcbf_ros.lateral.tick import ERROR, WARN, Tick
 from dtcbf_ros.msg import (
     BarrierState,
     Certificate,

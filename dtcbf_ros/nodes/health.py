@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from dtcbf_ros.lateral.supervisor import ERROR, OK, WARN
+from dtcbf_ros.lateral.tick import ERROR, OK, WARN
 from dtcbf_ros.messages import header
 from dtcbf_ros.nodes.plumbing import Outbox
 

@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 
 from dtcbf_ros import messages
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.lateral.supervisor import ERROR, OK, WARN
+from dtcbf_ros.lateral.tick import ERROR, OK, WARN
 from dtcbf_ros.msg import Headway, InputProblem, LaneState, RoadCurvature
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.markers import MarkerPublisher

@@ -121,7 +121,10 @@ class Outbox:
         self._publisher = node.create_publisher(kind, topic, qos, callback_group=_Unwatched())
         self._message = kind()
 
-    def send(self, fields: Fields) -> None:
+    def send(self, fields: Fields, afresh: bool = False) -> None:
+        """What the fields leave out stays as it was last sent, unless that starts `afresh`."""
+        if afresh:
+            self._message = type(self._message)()
         self._publisher.publish(fill(self._message, fields))
 
     @property

@@ -5,7 +5,6 @@ import time
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from dtcbf_ros.bag.types import TOPICS
 from dtcbf_ros.bag.writer import BagWriter
 from dtcbf_ros.nodes.plumbing import Inbox, message_type
 
@@ -16,7 +15,7 @@ class Recorder:
     def __init__(self, writer: BagWriter, namespace: str) -> None:
         self._writer, self._node = writer, Node("recorder", namespace=namespace)
         self._inboxes = {}
-        for topic, kind in TOPICS.items():
+        for topic, kind in writer.topics.items():
             qos = QoSProfile(depth=2000)
             if topic == "controller_parameters":
                 qos.durability = DurabilityPolicy.TRANSIENT_LOCAL

@@ -8,20 +8,22 @@ from typing import Any
 
 from rclpy.node import Node
 
+from dtcbf_ros.bag.types import SCENE_TOPICS
 from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.parameters import declare
-from dtcbf_ros.nodes.plumbing import ros
+from dtcbf_ros.nodes.plumbing import Outbox, message_type, ros
 from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.drive import DriveReport
+from dtcbf_ros.report.markers import scene_messages
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.settings import setting
 from dtcbf_ros.sim.loop import EPOCH, summarize
-from dtcbf_ros.sim.metrics import Metrics
+from dtcbf_ros.sim.metrics import Metrics, Truth
 from dtcbf_ros.sim.scenario import load_scenario
 from dtcbf_ros.sim.world import World, controller_config
 
@@ -39,6 +41,7 @@ class SimulatorSettings:
     report: str = setting("", "An HTML, PNG, SVG or PDF file to draw the run into.")
     summary_file: str = setting("", "A JSON file for the summary, which is otherwise printed.")
     listeners: int = setting(1, "Subscribers of lane_state to wait for, such as a recorder too.", "", 1, 100)
+    markers: bool = setting(False, "Publish the car's pose, and markers of the scene, for Foxglove or RViz.")
 
 
 class SimulatorNode(Node):
@@ -52,11 +55,12 @@ class SimulatorNode(Node):
         )
         self._world, self._metrics = World(scenario, config), Metrics(config)
         self._report = DriveReport(report, self._world.config) if report else None
-        # The controller publishes neither its backup nor what it allowed, so a page works them out again.
-        self._shadow = (
-            Supervisor(controller_config(config, scenario)) if self._report and self._report.page else None
-        )
-        self._simulated = self.get_parameter("use_sim_time").value
+        drawn = SCENE_TOPICS if settings.markers else {}
+        self._scene = {topic: Outbox(self, message_type(kind), topic) for topic, kind in drawn.items()}
+        # The controller publishes neither its backup nor what it allowed, so they are worked out again.
+        shown = settings.markers or (self._report and self._report.page)
+        self._shadow = Supervisor(controller_config(config, scenario)) if shown else None
+        self._simulated, self._now = self.get_parameter("use_sim_time").value, 0
         self._link = ControllerLink(self, self._simulated)
 
     def run(self) -> int:
@@ -99,19 +103,25 @@ class SimulatorNode(Node):
 
             truth = world.advance(link.steering, result.lane, result.advised_speed)
             self._metrics.add(truth, result)
-            if self._report:
-                self._report.add_simulated(
-                    result, self._shadow.insight if self._shadow else None, world, truth
-                )
+            self._show(truth, result)
             if not ticks % 20:
                 progress.show(
                     world.progress,
                     f"{truth.time:5.1f} s, offset {truth.offset:+.2f} m, {result.status.value}",
                 )
 
+    def _show(self, truth: Truth, result: Result) -> None:
+        insight = self._shadow.insight if self._shadow else None
+        if self._report:
+            self._report.add_simulated(result, insight, self._world, truth)
+        if self._scene:
+            for topic, fields in scene_messages(self._world, truth, result, insight, self._now).items():
+                self._scene[topic].send(fields, afresh=True)
+
     def _send(self, now: int) -> None:
         inputs = self._world.observe(now)
         self._link.send(now, *inputs)
+        self._now = now
         if self._shadow and self._link.steering is not None:
             self._shadow.applied(self._link.steering)
             self._shadow.tick(now, *inputs)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.insight import Insight
-from dtcbf_ros.lateral.supervisor import OK, Tick
+from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Result
 from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.report.page.page import Page
+from dtcbf_ros.report.reckoning import DeadReckoning
 from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.scene import simulated_view
-from dtcbf_ros.report.trace import DeadReckoning, Trace, simulated
+from dtcbf_ros.report.trace import Trace, simulated
 
 if TYPE_CHECKING:
     from dtcbf_ros.sim.metrics import Truth
@@ -37,7 +38,7 @@ class DriveReport:
         self, tick: Tick, insight: Insight | None, drive: DeadReckoning, sent: float | None
     ) -> None:
         if self.page:
-            self.page.add(drive.view(), tick.result, insight, tick.message * (tick.level != OK), sent)
+            self.page.add(drive.view(), tick.result, insight, tick.reason, sent)
         else:
             self._trace.add(tick.result, drive.sample, sent)
 

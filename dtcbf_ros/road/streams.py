@@ -2,8 +2,8 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.road.centerline import Place
 

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.decide.braking import pace, stopping_distance
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.outlook import STEP, Ego, Outlook, Slot, Walls

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.decide.braking import pace
 from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.outlook import Ego, Slot

@@ -2,9 +2,9 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers.paper import feedback_gain
 from dtcbf_ros.lateral.car.bicycle import coefficients
 from dtcbf_ros.sim.metrics import Truth

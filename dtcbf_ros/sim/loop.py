@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.supervisor import Supervisor, Tick
+from dtcbf_ros.lateral.supervisor import Supervisor
+from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.messages import SECOND, Command, RoadMessage, StateMessage
 from dtcbf_ros.sim.metrics import Metrics, Truth
 from dtcbf_ros.sim.scenario import Scenario

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from support import Bicycle, drive, simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
-from dtcbf_ros.lateral.supervisor import ERROR, OK, WARN, Supervisor
+from dtcbf_ros.lateral.supervisor import Supervisor
+from dtcbf_ros.lateral.tick import ERROR, OK, WARN
 from dtcbf_ros.messages import SECOND, Command, LaneGeometry, RoadMessage, StateMessage
 
 TICK = SECOND // 100

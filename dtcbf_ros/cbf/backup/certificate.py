@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dtcbf_ros.cbf.backup.series import Chords, accumulate, powers, remainder
+from dtcbf_ros.cbf.backup.series import Chords, accumulate, remainder
 from dtcbf_ros.cbf.backup.system import Backup, DelayedSystem
 from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.kernel.plain import powers
 
 
 @dataclass(frozen=True, eq=False)

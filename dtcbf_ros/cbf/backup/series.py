@@ -8,18 +8,6 @@ from dtcbf_ros.cbf.errors import ModelError
 from dtcbf_ros.cbf.formula import Array
 
 
-def powers(rows: Array, matrix: Array, count: int) -> Array:
-    """rows @ matrix^k for k below `count`, stacked on a new first axis."""
-    found = np.empty((count * len(rows), len(matrix)))
-    found[: len(rows)] = rows[: len(found)]
-    done = len(rows)
-    while done < len(found):
-        more = min(done, len(found) - done)
-        np.matmul(found[:more], matrix, out=found[done : done + more])
-        matrix, done = matrix @ matrix, done + more
-    return found.reshape(count, *rows.shape)
-
-
 def accumulate(matrix: Array, forcing: Array) -> Array:
     """x[k] = matrix x[k-1] + forcing[k], for many sequences at once. The axes are step, sequence, state."""
     states, width = forcing.reshape(-1, len(matrix)).copy(), forcing.shape[1]

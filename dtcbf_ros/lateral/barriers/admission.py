@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.backup.polygon import Edges, aim_between
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.assumptions import OUTSIDE_SET
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
@@ -152,8 +153,8 @@ class Admission:
         """The knots only come near the preview, and the lane's turn differs across its width."""
         if not road.tightest:
             return 0.0
-        apart = np.abs(road.coming - self._blend.tables.shapes.dot(plan[BEND:]))
-        return apart.item(apart.argmax()) + 2 * road.lane.limit * road.tightest * road.tightest
+        apart = kernel.largest(self._blend.tables.shapes, plan[BEND:], road.coming)
+        return apart + 2 * road.lane.limit * road.tightest * road.tightest
 
 
 def _centred(plan: Array) -> Array:

@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
@@ -110,8 +109,7 @@ class RoadCheck:
         """Whether the proof steers, given the curvature at each coming tick; and the caveat."""
         if not tightest:
             return True, ""
-        changes = np.abs(curvatures[1:] - curvatures[:-1])
-        too_steep = changes.item(changes.argmax()) - self._steepest
+        too_steep = kernel.steepest(curvatures) - self._steepest
         spare = (linear if linear < self._sharpest else self._sharpest) - tightest
         if too_steep <= 0 and spare >= 2 * self._error:
             return True, ""

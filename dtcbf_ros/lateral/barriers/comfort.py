@@ -2,8 +2,8 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers.method import Window
 from dtcbf_ros.lateral.barriers.readout import Motion
 from dtcbf_ros.lateral.barriers.rows import Interval

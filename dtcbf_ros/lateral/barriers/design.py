@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.backup.system import Backup, DelayedSystem
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel.plain import powers
 from dtcbf_ros.lateral.car.bicycle import slip_share
 from dtcbf_ros.lateral.car.model import (
     ARRIVED,

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model, slip_share
 from dtcbf_ros.lateral.car.model import steady_turn

@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp, yield_to
 from dtcbf_ros.cbf.formula import Array, Atom, Formula, all_of
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers import assumptions
 from dtcbf_ros.lateral.barriers.admission import Admission, Admitted, Road
 from dtcbf_ros.lateral.barriers.comfort import Comfort
@@ -209,8 +209,7 @@ class PredictiveMethod:
             estimator.lead * estimator.speed * config.period,
             self._road_check.linear_up_to(lane.limit),
         )
-        stations = self._stations + lead if lead else self._stations
-        curvatures, tightest = curvatures_along(config, previewed, stations, self._linear)
+        curvatures, tightest = curvatures_along(config, previewed, self._stations, lead, self._linear)
         coming, (plan, fixed, motion) = curvatures[estimator.span :], self._readout.read(lane, curvatures)
         near = far = self._planned(tightest if tightest < sharpest else sharpest)
         followable = True

@@ -5,9 +5,11 @@ from bisect import bisect_right
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.kernel.plain import column
 from dtcbf_ros.lateral.decide.law import Authority
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
@@ -15,25 +17,25 @@ _GUESS = 0.5  # s beyond the delay and the lag for which a change of curvature i
 _SLOPE_TIME, _TREND_TIME = 0.17, 0.67  # s, over which the change of curvature is averaged
 
 
-def curvatures_along(config: Config, lane: Corridor, distances: Array, linear: float) -> tuple[Array, float]:
-    """The turn of the lane for each metre driven, at these distances driven, and a bound on its size.
+def curvatures_along(
+    config: Config, lane: Corridor, distances: Array, lead: float, linear: float
+) -> tuple[Array, float]:
+    """The turn of the lane for each metre driven, at `lead` plus these distances, and a bound on its size.
 
     Up to a curvature of `linear`, that is the lane's own, as the proof has it. Beyond, the rear axle of
     a car at offset y runs on a radius of sqrt((1 / kappa - y)^2 - cg_to_rear^2).
     """
-    count = bisect_right(lane.distances, distances.item(-1)) + 1
-    along, curvatures = lane.distances[:count], lane.curvatures[:count]
-    tightest, lever = max(max(curvatures), -min(curvatures)), config.vehicle.cg_to_rear
-    if not tightest:
-        return np.zeros(len(distances)), 0.0
+    reach = distances.item(-1) + lead
+    least, most = kernel.extremes(lane.curvatures, bisect_right(lane.distances, reach) + 1)
+    tightest = most if most > -least else -least
     if tightest <= linear:
-        return np.interp(distances, along, curvatures), tightest
-    count = bisect_right(lane.distances, 2 * distances.item(-1)) + 1
+        return kernel.interpolate(distances, lead, lane.distances, lane.curvatures), tightest
+    count, lever = bisect_right(lane.distances, 2 * reach) + 1, config.vehicle.cg_to_rear
     driven, bends = np.array(lane.distances[:count]), np.array(lane.curvatures[:count])
     radii = np.maximum(1 - bends * clamp(lane.offset, -abs(lane.limit), abs(lane.limit)), 0.0)
     shrink = np.sqrt(np.maximum(radii * radii - (lever * bends) ** 2, 0.25))
     driven[1:] = ((driven[1:] - driven[:-1]) * (shrink[1:] + shrink[:-1])).cumsum() / 2
-    turns = np.interp(distances, driven, bends / shrink)
+    turns = np.interp(distances + lead, driven, bends / shrink)
     return turns, max(tightest, float(np.abs(turns).max()))
 
 
@@ -63,6 +65,6 @@ class Trend:
         second = first + steadiness * clamp(self._slope, -steepest, steepest) * speed * _GUESS
         sharpest = max(abs(first), 0.85 * able.acceleration / speed**2)
         return lane._replace(
-            distances=(0.0, near, near + speed * _GUESS),
-            curvatures=(here, first, clamp(second, -sharpest, sharpest)),
+            distances=column([0.0, near, near + speed * _GUESS]),
+            curvatures=column([here, first, clamp(second, -sharpest, sharpest)]),
         )

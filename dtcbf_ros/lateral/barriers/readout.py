@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.tables import BEND, PLAN, Blend, velocity_scale
@@ -33,8 +34,8 @@ class Readout:
     def __init__(self, config: Config, blend: Blend, estimator: Estimator) -> None:
         self._config, self._blend, self._estimator, self.span = config, blend, estimator, estimator.span
         self._road = 3 + ESTIMATES + self.span
-        self._inputs = np.zeros(self._road + self.span + len(blend.tables.shapes))
-        self._matrix = np.zeros((PLAN + STATES + len(Motion._fields), len(self._inputs)))
+        width = self._road + self.span + len(blend.tables.shapes)
+        self._matrix = np.zeros((PLAN + STATES + len(Motion._fields), width))
         self._matrix[BEND:PLAN, self._road + self.span :] = blend.tables.fit
 
     @property
@@ -54,7 +55,7 @@ class Readout:
         speed, first = estimator.speed, self._road + self.span
         pace, stiffness = max(speed, self._blend.tables.slowest), estimator.learner.stiffness
         self._stiffness = stiffness
-        predicted = np.zeros((ESTIMATES, len(self._inputs)))
+        predicted = np.zeros((ESTIMATES, matrix.shape[1]))
         predicted[:, 3:first] = estimator.prediction()
         learnt, fixed, scale = predicted[:STATES], predicted[FIXED], velocity_scale(speed)[:, None]
         learnt[OFFSET, 0] = fixed[OFFSET, 0] = learnt[HEADING, 1] = fixed[HEADING, 1] = 1.0
@@ -94,18 +95,12 @@ class Readout:
 
     def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:
         """Return the plans of the learnt car and of the fixed observer, and the motion."""
-        estimator, inputs, road = self._estimator, self._inputs, self._road
+        estimator = self._estimator
         turn = lane.heading - estimator.lane.heading
         distance = estimator.speed * self._config.period * (self.span + estimator.lead)
-        inputs[0], inputs[1], inputs[2] = (
-            lane.offset - estimator.lane.offset + turn * distance,
-            turn,
-            estimator.drift(turn),
-        )
-        inputs[3 : 3 + ESTIMATES] = estimator.state
-        inputs[3 + ESTIMATES : road] = estimator.commands.last(self.span)
-        inputs[road:] = curvatures
-        outputs = self._matrix.dot(inputs)
+        apart = lane.offset - estimator.lane.offset + turn * distance, turn, estimator.drift(turn)
+        commands = estimator.commands.last(self.span)
+        outputs = kernel.product(self._matrix, apart, estimator.state, commands, curvatures)
         fixed = outputs[:PLAN].copy()
         fixed[:STATES] = outputs[PLAN : PLAN + STATES]
         return outputs[:PLAN], fixed, Motion(*outputs[PLAN + STATES :].tolist())

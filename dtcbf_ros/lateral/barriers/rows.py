@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.backup.polygon import Edges, Polygon
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, OUTPUTS, RATE
 from dtcbf_ros.lateral.barriers.tables import AIM, CHANGE, PLAN, Blend
 from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS, STATES
@@ -78,12 +79,12 @@ class Rows:
         sizes[CHANGE], sizes[AIM], sizes[-3], sizes[-2] = self._slew, limit, _drift(plan), mismatch
         if faded != self._faded:
             sizes[PLAN:-3], self._faded = self._fading[faded], faded
-        return self._doubts.dot(sizes)
+        return kernel.product(self._doubts, sizes)
 
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
         """The changes of command after which every limit holds under every error within the bounds."""
         low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
-        return self._polygon.edges(plan, self._widths(demands, None) - doubt, low, high)
+        return self._polygon.edges(plan, self._widths(demands, None), doubt, 1.0, low, high)
 
     def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
         """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
@@ -97,15 +98,12 @@ class Rows:
 
         If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
         """
-        widths = self._widths(demands, given_up)
-        if not given_up:
-            widths = widths - _drift(plan) * self._per_drift
-        return self._polygon.edges(plan, widths, *window)
+        widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan)
+        return self._polygon.edges(plan, widths, self._per_drift, drift, *window)
 
     def furthest(self, plan: Array) -> float:
         """The largest offset along a whole plan."""
-        offsets = np.abs(self._lane.dot(plan))
-        return offsets.item(offsets.argmax())
+        return kernel.largest(self._lane, plan, None)
 
     def path(self, plan: Array) -> tuple[Array, Array]:
         """Ticks from the command's arrival, and the centre's offset then."""

@@ -10,12 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dtcbf_ros.cbf.backup.certificate import Rollout, fading, surprise_bounds
-from dtcbf_ros.cbf.backup.series import powers
 from dtcbf_ros.cbf.errors import ModelError
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Limits
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.kernel.plain import powers
 from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system, limits_of, witness_gain
 from dtcbf_ros.lateral.car.estimator import SURPRISE_TIME
 from dtcbf_ros.lateral.car.model import ARRIVED, STATES, delay_ticks, model_at, steady_state

@@ -5,11 +5,11 @@ from bisect import bisect_left
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import clamp
-from dtcbf_ros.cbf.backup.series import powers
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
@@ -63,7 +63,7 @@ class Estimator:
     _needed_at: int  # the last tick that needed that age
 
     def __init__(self, config: Config) -> None:
-        self._work = np.zeros(_SENSORS.stop)
+        self._work, self._inputs = np.zeros(_COMMAND), (0.0,) * (len(_UNIT) - _COMMAND)
         self.state, self.learner = self._work[:ESTIMATES], Learner(self._work[:LEARNT])
         self.commands = Commands(round((MAX_AGE + 2) * config.rate))
         self.configure(config)
@@ -146,8 +146,8 @@ class Estimator:
             (offset, heading, curvature), before = self._lanes.at(self._tick), self._curvature
             curve, self._curvature = (curvature + before) / 2, curvature
             turn, (yaw_rate,) = curve * self._stretch(curve), self._gyro.at(self._tick)
-            work[_COMMAND:] = command, curve, turn, self.drift(0.0), offset, heading, yaw_rate
-            work[:_COMMAND] = self._step.dot(work)
+            self._inputs = command, curve, turn, self.drift(0.0), offset, heading, yaw_rate
+            work[:] = kernel.product(self._step, work, self._inputs)
             self._values = work.tolist()
 
     @property
@@ -157,7 +157,7 @@ class Estimator:
     @property
     def omitted(self) -> float:
         """What the linear model left out of the last tick, in units of the default bounds on the sensors."""
-        curve, turn, drift = self._values[_CURVE : _DRIFT + 1]
+        _, curve, turn, drift, _, _, _ = self._inputs
         return abs(turn - curve) * self.speed / Bounds.yaw_rate + abs(drift) / self.speed / Bounds.heading
 
     def drift(self, turn: float) -> float:
@@ -173,7 +173,7 @@ class Estimator:
             model.command,
             model.curve,
         )
-        moved = powers(inputs.T, step.T, self.span + 1)[-2::-1] if self.span else np.zeros((0, 2, ESTIMATES))
+        moved = kernel.powers(inputs.T.copy(), step.T.copy(), self.span)[::-1]
         return np.hstack([np.linalg.matrix_power(step, self.span), moved[:, 0].T, moved[:, 1].T])
 
     def _relearn(self, gains: Array | None) -> None:

@@ -7,13 +7,12 @@ fixed law that tolerates a wrong delay hides that.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from dtcbf_ros.cbf.alternatives import clamp
-from dtcbf_ros.cbf.backup.series import powers
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.bicycle import slip_share
 from dtcbf_ros.lateral.car.model import ARRIVED, MEASURED, SIDEWAYS, STATES, TYRE, YAW_RATE, Model
 
@@ -105,7 +104,7 @@ class Learner:
         held = self.step[:STATES, :STATES].copy()
         held[:, ARRIVED] += self._command
         now = (self._per_slip * self.stiffness).dot(self._angles[:, :STATES])
-        return powers(now[None], held, ticks[-1] + 1)[ticks, 0]
+        return kernel.powers(now[None], held, ticks[-1] + 1)[ticks, 0]
 
     def relearn(self, ticks: int) -> None:
         """Set `stiffness`, `step` and `gain` for the next `ticks`, whose measurements count as one."""
@@ -122,11 +121,6 @@ class Learner:
         if abs(self._tyre) > max(_LARGE, abs(state.item(TYRE))):  # a bias of large angles goes with them
             state[FRONT_BIAS] *= (state.item(TYRE) / self._tyre) ** 2
         turning, self._tyre = (state.item(TYRE) - self._tyre) / (ticks * self._period), state.item(TYRE)
-        covariance, process = self._covariance, self._process + turning * turning * self._mistimed
+        process = self._process + turning * turning * self._mistimed
         process[FRONT_BIAS, FRONT_BIAS] += (_UNEVEN * self._tyre**2) ** 2 * self._period
-        for _ in range(ticks):
-            covariance = jacobian.dot(covariance).dot(jacobian.T) + process
-        across = SEEN.dot(covariance)
-        gain = dposv(across.dot(SEEN.T) + self._noise / ticks, across)[1].T
-        covariance -= gain.dot(across)
-        self._covariance, self.gain = (covariance + covariance.T) / 2, gain / ticks
+        self.gain = kernel.kalman(self._covariance, jacobian, process, SEEN, self._noise, ticks)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
@@ -61,11 +62,11 @@ def model_at(config: Config, speed: float) -> Model:
 
     waiting = config.actuator.delay - delay_ticks(config) * period
     if waiting > 1e-9:  # for this long, the command before still acts
-        moved = exponential(flow * (period - waiting))
+        moved = kernel.exponential(flow * (period - waiting))
         flow[TYRE, ARRIVED], flow[TYRE, _COMMAND] = 1 / lag, 0.0
-        moved = (moved @ exponential(flow * waiting))[:STATES]
+        moved = (moved @ kernel.exponential(flow * waiting))[:STATES]
     else:
-        moved = exponential(flow * period)[:STATES]
+        moved = kernel.exponential(flow * period)[:STATES]
     moved[ARRIVED, ARRIVED], moved[ARRIVED, _COMMAND] = 0.0, 1.0
     acceleration = np.array([0, 0, a11, a12 + speed, b1, 0])
     inputs = moved[:, _COMMAND], moved[:, _CURVATURE], moved[:, _FRONT:_SIDE], moved[:, _SIDE]
@@ -84,15 +85,3 @@ def steady_state(vehicle: Vehicle, speed: float) -> Array:
     """The state of a steady turn along the lane's centre, for each unit of curvature."""
     slip, tyre = steady_turn(vehicle, speed)
     return np.array([0.0, -slip, speed * slip, speed, tyre, tyre])
-
-
-def exponential(matrix: Array) -> Array:
-    """exp of a matrix, by scaling and squaring. scipy's expm starts threads that then spin on a core."""
-    squarings = max(0, math.ceil(math.log2(4 * np.abs(matrix).sum(axis=1).max())))
-    scaled, identity = matrix / 2**squarings, np.eye(len(matrix))
-    change = scaled / 9  # exp - I, which keeps its precision through the squaring
-    for order in range(8, 0, -1):
-        change = scaled.dot(identity + change) / order
-    for _ in range(squarings):
-        change = change.dot(change) + 2 * change
-    return identity + change

@@ -2,21 +2,20 @@
 
 import math
 from bisect import bisect_right
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dtcbf_ros.cbf.alternatives import clamp
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.kernel.plain import column
 from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.lateral.inputs.checks import Corridor
 
 _USABLE = 0.92  # share of the acceleration limit that a curve may take; the rest corrects errors
 _CUT = 0.2  # share of the offset limit by which the car may cut a change of curvature
 _BRIEF = 0.3  # s; a curvature that lasts no longer counts only by its mean
-_NEAR = 1.25  # times the present speed; above that, a quick and cautious answer will do
 LEAD = 2.5  # s before a curve at which the backup begins to turn in
 _KEPT_FOR = 0.2  # s
 
@@ -25,7 +24,7 @@ class Studied:
     """Keeps the costly part of `holding_speed` for a few ticks, while a preview shows the same points."""
 
     def __init__(self) -> None:
-        self._found: dict[tuple[str, float, tuple[float, ...]], float] = {}
+        self._found: dict[str, tuple[float, bytes, float]] = {}  # cut, curvatures and ramp
         self._age = 0.0
 
     def wait(self, period: float) -> None:
@@ -35,18 +34,21 @@ class Studied:
 
     def sharpest_ramp(self, lane: Corridor, cut: float, window: float) -> float:
         """The least length, for each unit of curvature, over which the car may spread a change."""
-        key = lane.id, cut, lane.curvatures[1:]
-        if key not in self._found:
-            changes, lengths = _changes(lane, window)
-            self._found[key] = math.sqrt(((lengths * lengths + cut / changes) / (changes * changes)).min())
-        return self._found[key]
+        known, ahead = self._found.get(lane.id), lane.curvatures[1:].tobytes()
+        if known is None or known[0] != cut or known[1] != ahead:
+            ramps = kernel.ramps(lane.distances, lane.curvatures, window, cut)
+            known = self._found[lane.id] = cut, ahead, ramps.item(ramps.argmin())
+        return known[2]
 
 
-def holding_speed(config: Config, lane: Corridor, speed: float, studied: Studied | None = None) -> float:
-    """A speed at which the steering can follow the previewed curves, and the changes between them."""
+def holding_speed(config: Config, lane: Corridor, enough: float, studied: Studied | None = None) -> float:
+    """A speed at which the steering can follow the previewed curves, and the changes between them.
+
+    Above `enough`, a quick and cautious answer will do.
+    """
     if config.method == "paper":  # which limits the acceleration relative to the lane, whatever its curve
         return math.inf
-    most, least = max(lane.curvatures), min(lane.curvatures)
+    least, most = kernel.extremes(lane.curvatures, len(lane.curvatures))
     steady = _steady_speed(config, max(most, -least))
     if most - least < 1e-9:
         return steady
@@ -54,7 +56,7 @@ def holding_speed(config: Config, lane: Corridor, speed: float, studied: Studied
     # change (ramp^2 - length^2) / 24 inside the lane. First take the whole change to come at once.
     cut = 24 * _CUT * max(lane.limit, 0.0)
     cautious = _ramp_speed(config, math.sqrt(cut / (most - least) ** 3))
-    if cautious >= steady or cautious > _NEAR * speed:
+    if cautious >= steady or cautious > enough:
         return min(steady, cautious)
     ramp = (studied or Studied()).sharpest_ramp(lane, cut, max(_BRIEF * cautious, 1e-3))
     return min(steady, _ramp_speed(config, ramp))
@@ -62,16 +64,14 @@ def holding_speed(config: Config, lane: Corridor, speed: float, studied: Studied
 
 def ramp_speeds(config: Config, lane: Corridor) -> Array:
     """For each point of the preview, the speed at which the changes that begin there can be followed."""
-    found, span = np.full(len(lane.distances), np.inf), max(lane.curvatures) - min(lane.curvatures)
-    if span > 1e-9:
-        cut = 24 * _CUT * clamp(lane.limit, 0.0, config.limits.max_offset)
-        changes, lengths = _changes(lane, max(_BRIEF * _ramp_speed(config, math.sqrt(cut / span**3)), 1e-3))
-        allowed = config.barrier.authority * np.sqrt(lengths * lengths + cut / changes) / changes
-        by_rate = allowed * config.actuator.max_rate / config.vehicle.wheelbase
-        np.minimum.at(
-            found, _pairs(len(found))[0], np.minimum(by_rate, np.cbrt(allowed * config.limits.max_jerk))
-        )
-    return found
+    least, most = kernel.extremes(lane.curvatures, len(lane.curvatures))
+    if most - least <= 1e-9:
+        return np.full(len(lane.distances), np.inf)
+    cut = 24 * _CUT * clamp(lane.limit, 0.0, config.limits.max_offset)
+    window = max(_BRIEF * _ramp_speed(config, math.sqrt(cut / (most - least) ** 3)), 1e-3)
+    allowed = config.barrier.authority * kernel.ramps(lane.distances, lane.curvatures, window, cut)
+    by_rate = allowed * config.actuator.max_rate / config.vehicle.wheelbase
+    return np.minimum(by_rate, np.cbrt(allowed * config.limits.max_jerk))
 
 
 def too_late_to_slow(config: Config, lane: Corridor, speed: float, holding: float) -> bool:
@@ -82,11 +82,9 @@ def too_late_to_slow(config: Config, lane: Corridor, speed: float, holding: floa
     count = bisect_right(lane.distances, reach)
     if count == len(lane.distances):
         return True
-    last = float(
-        np.interp(reach, lane.distances[count - 1 : count + 1], lane.curvatures[count - 1 : count + 1])
-    )
     near = lane._replace(
-        distances=(*lane.distances[:count], reach), curvatures=(*lane.curvatures[:count], last)
+        distances=lane.distances[:count] + column([reach]),
+        curvatures=lane.curvatures[:count] + column([lane.curvature_at(reach)]),
     )
     return speed > holding_speed(config, near, speed)
 
@@ -124,26 +122,3 @@ def _ramp_speed(config: Config, length_per_curvature: float) -> float:
         allowed * config.actuator.max_rate / config.vehicle.wheelbase,
         (allowed * config.limits.max_jerk) ** (1 / 3),
     )
-
-
-def _changes(lane: Corridor, window: float) -> tuple[Array, Array]:
-    """For pairs of preview points: the change of curvature that outlasts `window`, and their distance."""
-    along, curvatures = np.array(lane.distances), np.array(lane.curvatures)
-    turn = np.append(0.0, np.cumsum(np.diff(along) * (curvatures[1:] + curvatures[:-1]) / 2))
-    ends = np.array([along - window, along + window])
-    passed = np.maximum(np.searchsorted(along, ends, "right") - 1, 0)
-    rest = (ends - along[passed]) * (curvatures[passed] + np.interp(ends, along, curvatures)) / 2
-    before, after = (turn[passed] + rest - turn) / ((-window,), (window,))
-    first, second = _pairs(len(along))
-    changes = np.minimum(
-        np.abs(curvatures[second] - curvatures[first]), np.abs(after[second] - before[first])
-    )
-    return changes + 1e-12, along[second] - along[first]
-
-
-@lru_cache(maxsize=16)
-def _pairs(count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Indices of pairs of points, at gaps that grow by a quarter each, and fewer at the longer gaps."""
-    gaps = np.unique(np.geomspace(1, count - 1, 2 + int(math.log(count, 1.25))).round().astype(np.intp))
-    firsts = [np.arange(0, count - gap, 1 + gap // 12) for gap in gaps]
-    return np.concatenate(firsts), np.concatenate([first + gap for first, gap in zip(firsts, gaps)])

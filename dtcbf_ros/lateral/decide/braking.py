@@ -4,9 +4,11 @@ With deceleration a and delay T, a car at speed v gets down to w within v T + (v
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.car.bicycle import understeer
@@ -46,8 +48,8 @@ def headway_speed(config: Config, lane: Corridor, speed: float, distance: float)
     """The speed from which the car stops within `distance`, while it follows the lane's curves."""
     if distance == math.inf:
         return math.inf
-    count = int(np.searchsorted(lane.distances, distance)) + 1
-    cornering = speed * speed * max(map(abs, lane.curvatures[:count])) / config.limits.max_acceleration
+    least, most = kernel.extremes(lane.curvatures, bisect_left(lane.distances, distance) + 1)
+    cornering = speed * speed * max(most, -least) / config.limits.max_acceleration
     return stoppable(config, distance, _braking_share(min(cornering, _CURVE)))
 
 

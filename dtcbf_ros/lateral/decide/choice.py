@@ -47,6 +47,9 @@ class LaneChoice:
         following = any(lane.id == self.followed for lane in lanes)
         found = []
         for lane, option in zip(lanes, options):
+            if abs(lane.offset) > lane.limit:  # it cannot be held, so its rank is never asked for
+                found.append(0)
+                continue
             current = lane.id == self.followed
             pace = speed if current or not following else _HYSTERESIS * speed
             outlasted, holding = _outlasts(config, furthest, lane), holding_speed(config, lane, pace, studied)

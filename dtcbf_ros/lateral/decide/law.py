@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.inputs.checks import Corridor
 

@@ -2,8 +2,8 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 
 _ACCELERATION, _SWING, _ANGLE = 0.27, 0.25, 0.15  # shares of the limits on acceleration, offset and steering

@@ -17,6 +17,7 @@ from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import Headway
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
+_NEAR = 1.25  # times the present speed, up to which the advice is worked out in full
 _SOLVED = (Status.FILTERED, Status.PASSED)
 
 
@@ -37,7 +38,7 @@ def judge(
             advised + config.limits.max_deceleration * config.actuator.brake_delay
         )  # while the brakes come on
     else:
-        advised = allowed = holding_speed(config, lane, speed, studied)
+        advised = allowed = holding_speed(config, lane, _NEAR * speed, studied)
         if headway.distance < math.inf:
             advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
     if safe and option.overhang:

@@ -2,9 +2,9 @@
 
 import math
 
-from dtcbf_ros.cbf.alternatives import clamp
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel import clamp
 
 _TIMES_BOUNDS = (2.0, 3.0)  # surprises in offset and heading, over the most that bounded errors can give
 _STRAINED, _STRAINED_FOR = 2.0, 2.0  # the same in heading, from which nothing is learnt for so many s

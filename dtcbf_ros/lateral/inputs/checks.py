@@ -5,8 +5,12 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from dtcbf_ros import kernel
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.kernel.plain import Column, column
 from dtcbf_ros.lateral.types import Lane, VehicleState
 
 MAX_LANES = 64
@@ -26,8 +30,8 @@ class Corridor(NamedTuple):
     id: str
     offset: float
     heading: float
-    distances: tuple[float, ...]
-    curvatures: tuple[float, ...]
+    distances: Column
+    curvatures: Column
     limit: float
     end: float
     blocked: bool
@@ -57,8 +61,8 @@ class Corridor(NamedTuple):
             self.id,
             self.offset + math.sin(self.heading) * distance + math.cos(self.heading) * sideways - drift,
             self.heading + turn - bend,
-            (0.0, *[point - distance for point in distances[passed:]]),
-            (here, *curvatures[passed:]),
+            column([0.0, *[point - distance for point in distances[passed:]]]),
+            column([here]) + curvatures[passed:],
             self.limit,
             self.end - distance,
             self.blocked,
@@ -137,15 +141,16 @@ def _check_lane(lane: Lane, config: Config) -> Corridor:
         raise InputError(f"lane '{lane.id}': {error}") from None
 
 
-def _check_preview(
-    curvature: float, preview: Sequence[tuple[float, float]] | None
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _check_preview(curvature: float, preview: Sequence[tuple[float, float]] | None) -> tuple[Column, Column]:
     if preview is None or not len(preview):
-        return (0.0,), (curvature,)
+        return column([0.0]), column([curvature])
     if len(preview) > MAX_PREVIEW_POINTS:
         raise InputError(f"the preview has {len(preview)} points, more than {MAX_PREVIEW_POINTS}")
-    try:
-        distances, curvatures = zip((0.0, curvature), *preview, strict=True)
+    pairs = preview.tolist() if isinstance(preview, np.ndarray) else preview
+    if columns := kernel.columns(curvature, pairs, MAX_CURVATURE):
+        return columns
+    try:  # other kinds of number, or something is wrong
+        distances, curvatures = zip((0.0, curvature), *pairs, strict=True)
         # One norm each finds NaN, and clears all but absurd values, without a loop in Python.
         ascending = math.hypot(*distances) < 1e9 and tuple(sorted(distances)) == distances
         plausible = math.hypot(*curvatures) <= MAX_CURVATURE
@@ -153,8 +158,6 @@ def _check_preview(
         raise InputError("the preview must be pairs of distance and curvature") from None
     if not ascending:
         raise InputError("preview distances must be finite and ascend from 0")
-    if not plausible or type(curvatures[1]) is not float:
-        return tuple(map(float, distances)), tuple(
-            within("a preview curvature", k, MAX_CURVATURE) for k in curvatures
-        )
-    return distances, curvatures
+    if not plausible:
+        curvatures = tuple(within("a preview curvature", k, MAX_CURVATURE) for k in curvatures)
+    return column(distances), column(curvatures)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dtcbf_ros.lateral.insight import BY_BARRIER, BY_COMFORT, BY_RATE, Insight
-from dtcbf_ros.lateral.supervisor import EXPLANATIONS
+from dtcbf_ros.lateral.tick import EXPLANATIONS
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.report.trace import is_fault, is_intervention
 

@@ -1,0 +1,23 @@
+"""The inner loops of a tick. `plain` defines them, and `kernel.cpp` repeats them where it was compiled.
+
+On arrays this small, numpy takes longer to start on a call than to do its arithmetic.
+Arrays must be C-contiguous and of float64.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from dtcbf_ros.kernel import plain
+
+if TYPE_CHECKING:
+    chosen = plain
+else:
+    try:
+        chosen = import_module("dtcbf_ros._kernel")
+    except ImportError:
+        chosen = plain
+
+clamp, yield_to, interval = chosen.clamp, chosen.yield_to, chosen.interval
+columns, extremes, interpolate, ramps = chosen.columns, chosen.extremes, chosen.interpolate, chosen.ramps
+product, largest, steepest, edges = chosen.product, chosen.largest, chosen.steepest, chosen.edges
+exponential, powers, kalman = chosen.exponential, chosen.powers, chosen.kalman
