@@ -79,6 +79,11 @@ def test_so_is_one_in_a_bend(case):
     assert_gentle(*hand_over(*case)[1][:2])
 
 
+@pytest.mark.parametrize("speed, offset, demand", [(15.0, -0.45, 2.5), (25.0, -0.3, 2.3), (25.0, 0.3, -2.3)])
+def test_a_command_that_would_leave_a_sharp_bend_is_not_let_fall_behind(speed, offset, demand):
+    assert_gentle(*hand_over(speed, offset, 2.2, demand, nominal=0.0)[1][:2])
+
+
 def test_a_person_who_takes_a_bend_with_us_does_not_wind_the_command_up():
     controller, plant, gaps = Controller(DEFAULT), Bicycle(DEFAULT, 5.0, -0.7), []
     for tick in range(800):

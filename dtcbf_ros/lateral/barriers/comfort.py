@@ -16,8 +16,9 @@ from dtcbf_ros.lateral.inputs.checks import Corridor
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
 # Shares of the acceleration limit: the most with the curve's own, and the least that still gets an answer.
-_LEASH = (0.91, 0.2)
-_DRIFTING = 0.2  # m/s across the lane; less where that would reach the edge within a second
+_LEASH = (0.88, 0.1)
+_LEAST_OUTWARDS = 0.2  # share of the leash that a bend leaves towards its outside
+_DRIFTING = 0.1  # m/s across the lane; less where that would reach the edge within a second
 _SHORTEST_KICK = 0.1  # s in which a step of the command swings the car's front round
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
 _CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
@@ -109,15 +110,21 @@ class Comfort:
         """What is learnt of a car that does not listen is false: connected, it would do as configured.
 
         So while in doubt, the command keeps near what the lane needs, unless the car drifts away.
+        It keeps nearer on the outside of a bend, as little acceleration is left to make up for a lack there.
         """
         config, speed = self._config, self._speed
         per_curvature = steering_per_curvature(config.vehicle, speed)
         kick = max(0.0, self._slip) * speed / max(config.actuator.time_constant, _SHORTEST_KICK)
         most, demand = config.limits.max_acceleration, speed * speed * abs(motion.curvature)
         slack = max(_LEASH[0] * most - demand, _LEASH[1] * most) * per_curvature / (speed * speed + kick)
+        outwards = slack * max(1 - demand / (_LEASH[0] * most), _LEAST_OUTWARDS)
         right, left = (
-            math.inf if side * motion.velocity > min(_DRIFTING, lane.limit - side * motion.offset) else slack
-            for side in (1, -1)
+            math.inf
+            if side * motion.velocity > min(_DRIFTING, lane.limit - side * motion.offset)
+            else allowed
+            for side, allowed in zip(
+                (1, -1), (outwards, slack) if motion.curvature > 0 else (slack, outwards)
+            )
         )
         centre = per_curvature * motion.curvature - command
         return centre - right, centre + left
