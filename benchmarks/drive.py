@@ -14,19 +14,24 @@ from dtcbf_ros.sim.world import World
 Inputs = tuple[VehicleState, list[Lane], float]
 
 
-def record(config: Config, ticks: int, lanes: int = 1) -> list[Inputs]:
-    """Close the loop once, and keep the inputs. A fresh controller repeats the drive on them.
-
-    With method predictive, the speed changes at every tick, the sensors are noisy and there is a preview.
-    """
-    real = config.method != "paper"
+def winding(ticks: int, real: bool) -> Scenario:
+    """A `real` drive is faster than the paper's, and has noise."""
     bends = [
         {"length": 80, "curvature": 0.004 * (-1) ** index, "transition": 40}
         for index in range(ticks // 300 + 2)
     ]
     settings = {"speed": 15.0 if real else 8.33, "duration": ticks / 100, "plant.noise": float(real)}
     driver = {"kind": "lurch", "angle": 0.02, "period": 1.0}
-    world = World(updated(Scenario(), {**settings, "road.segments": bends, "driver": driver}), config)
+    return updated(Scenario(), {**settings, "road.segments": bends, "driver": driver})
+
+
+def record(config: Config, ticks: int, lanes: int = 1) -> list[Inputs]:
+    """Close the loop once, and keep the inputs. A fresh controller repeats the drive on them.
+
+    With method predictive, the speed changes at every tick, the sensors are noisy and there is a preview.
+    """
+    real = config.method != "paper"
+    world = World(winding(ticks, real), config)
     controller, drive = Controller(config), []
     for tick in range(ticks):
         state, road, nominal = world.observe(0)

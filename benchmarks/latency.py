@@ -1,44 +1,60 @@
-"""Print the table of docs/performance.md, and draw the distributions."""
+"""Print the tables of docs/performance.md, and draw the distributions."""
 
 import argparse
+import os
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import steps, whole_node
+from benchmarks import scaling, whole_node
+from dtcbf_ros import kernel
 from dtcbf_ros.files import unused_path
 from dtcbf_ros.report.text import table
 
+_DRAWN = ("paper", "default", "cbfpy", "default, 10 ms apart", "cbfpy, 10 ms apart", "SCIP")
+
+Times = dict[str, np.ndarray]
+Loads = dict[str, whole_node.Load]
+
 
 def targets(
-    times: dict[str, np.ndarray], loads: dict[str, whole_node.Load]
-) -> list[tuple[str, float, float]]:
-    """Rows of (measure, figure, the most that it may be)."""
-    median = {name: float(np.median(values)) for name, values in times.items()}
-    ours, bare = loads["our"], loads["bare"]
-    ratios = [
-        ("paper, osqp", "cbfpy, default", 0.75),
-        ("paper, osqp", "SCIP", 0.1),
-        ("paper, exact", "cbfpy, default", 0.25),
-        ("default", "cbfpy, default", 1.5),
-        ("default, 0.5 s delay", "default", 1.3),
-        *((f"paper, {count} lanes", "paper, osqp", count) for count in (2, 20)),
-        *((f"default, {count} lanes", "default", count) for count in (2, 20)),
-    ]
-    return [
-        *((f"{top} / {bottom}", median[top] / median[bottom], most) for top, bottom, most in ratios),
-        ("p99.9 of a step, 10 ms apart (ms)", 1e3 * np.quantile(times["10 ms apart"], 0.999), 1),
-        ("first tick, worst of 5 processes (ms)", 1e3 * times["first tick"].max(), 2),
-        ("HiGHS fallback, worst of 200 (ms)", 1e3 * times["HiGHS fallback"].max(), 2),
-        (f"node CPU / bare ({ours.cpu:.1%} and {bare.cpu:.1%} of a core)", ours.cpu / bare.cpu, 1.25),
+    times: Times, nodes: Loads, chains: Loads, offline: dict[str, float]
+) -> list[tuple[str, str, str, str]]:
+    """Rows of measure, figure, target and verdict."""
+
+    def ratio(top: str, bottom: str, quantile: float = 0.5) -> float:
+        return float(np.quantile(times[top], quantile) / np.quantile(times[bottom], quantile))
+
+    ours, bare, paced = nodes["our"], nodes["bare"], ("default, 10 ms apart", "cbfpy, 10 ms apart")
+    ages = [np.quantile(chains[name].ages, 0.99) for name in ("our", "bare")]
+    at_most = [
+        ("default / cbfpy, median", ratio("default", "cbfpy"), 1.0),
+        ("default, exact / cbfpy", ratio("default, exact", "cbfpy"), 0.75),
+        ("default / cbfpy, 10 ms apart, median", ratio(*paced), 1.0),
+        ("default / cbfpy, 10 ms apart, p99.9", ratio(*paced, 0.999), 1.0),
+        ("paper / cbfpy", ratio("paper", "cbfpy"), 0.6),
+        ("paper, exact / cbfpy", ratio("paper, exact", "cbfpy"), 0.25),
+        ("3 lanes of 2000 points / 1 of 40", ratio("3 lanes of 2000 points", "1 lane of 40 points"), 5),
+        ("largest input: worst step / period", times["largest input"].max() / 0.01, 0.5),
         (
-            "node p99 period error / bare",
-            np.quantile(ours.period_errors, 0.99) / np.quantile(bare.period_errors, 0.99),
-            1.25,
+            f"controller node's CPU / bare ({ours.cpu:.0%} and {bare.cpu:.0%} of a core)",
+            ours.cpu / bare.cpu,
+            1.1,
         ),
-        (f"node missed ticks in {len(ours.ages)}, against the bare node's", ours.missed, bare.missed),
-        ("node resident memory (MB)", ours.memory, 150),
+        ("controller node's memory (MB)", ours.memory, 150),
+        ("adapter and controller / bare, p99 of the state's age", ages[0] / ages[1], 1.25),
+    ]
+    at_least = [
+        (f"{name} / real time", offline[name], least) for name, least in (("replay", 30), ("sim", 15))
+    ]
+    verdicts = {True: "met", False: "MISSED"}
+    return [
+        *((name, f"{value:.3g}", f"≤ {most:g}", verdicts[value <= most]) for name, value, most in at_most),
+        *(
+            (name, f"{value:.3g}", f"≥ {least:g}", verdicts[value >= least])
+            for name, value, least in at_least
+        ),
     ]
 
 
@@ -57,15 +73,21 @@ def draw(panels: dict[str, dict[str, np.ndarray]], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ticks", type=int, default=60_000, help="for the nodes; the steps get a tenth")
+    parser.add_argument("--ticks", type=int, default=12_000, help="for the nodes; the rest get half")
     parser.add_argument("--plot", type=Path, default=unused_path(Path("latency.png")))
     arguments = parser.parse_args()
 
-    times, active = steps.interleaved(arguments.ticks // 10)
-    times |= steps.paced(arguments.ticks // 10)
-    loads = whole_node.measure(arguments.ticks)
-    errors = {f"{name} node": load.period_errors for name, load in loads.items()}
-    ages = {f"{name} node": load.ages for name, load in loads.items()}
+    nodes, chains = whole_node.controllers(arguments.ticks), whole_node.chains(arguments.ticks // 2)
+    offline = scaling.against_real_time(arguments.ticks // 25)
+    # On two cores, JAX hands each call to another thread, which can triple cbfpy's time.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    from benchmarks import steps
+
+    times, active = steps.interleaved(arguments.ticks // 2)
+    times |= steps.paced(arguments.ticks // 2)
+    errors = {f"{name} node": load.period_errors for name, load in nodes.items()}
+    ages = {f"{name} node": load.ages for name, load in nodes.items()}
+    ages |= {f"{name} adapter and node": load.ages for name, load in chains.items()}
     series = (
         times
         | {f"period error, {n}": v for n, v in errors.items()}
@@ -77,14 +99,13 @@ def main() -> None:
     ]
     print(
         table(("µs", "median", "p99", "p99.9"), rows),
-        f"\n\nThe paper's constraints bind on {active:.0%} of the ticks.\n",
+        f"\nThe paper's constraints bind on {active:.0%} of the ticks.",
+        f"The kernel is {kernel.chosen.__name__}.",
+        f"Our node missed {nodes['our'].missed} ticks, and the bare one {nodes['bare'].missed}.\n",
+        table(("measure", "figure", "target", ""), targets(times, nodes, chains, offline)),
+        sep="\n",
     )
-    rows = [
-        (name, f"{value:.3g}", f"≤ {most:g}", "met" if value <= most else "MISSED")
-        for name, value, most in targets(times, loads)
-    ]
-    print(table(("measure", "figure", "target", ""), rows))
-    shown = {name: values for name, values in times.items() if not name.endswith(("lanes", "delay", "tick"))}
+    shown = {name: times[name] for name in _DRAWN}
     draw(
         {"time of a step": shown, "timer period error": errors, "age of the state at its command": ages},
         arguments.plot,

@@ -61,18 +61,31 @@ def path_length() -> str:
     return table(("path points", "median per odometry (µs)", "fit, once (s)"), rows)
 
 
+def _run(*arguments: str) -> tuple[float, float]:
+    """The seconds and the MB that a command takes, from its start to its end. It must succeed."""
+    start = time.perf_counter()
+    process = subprocess.Popen([*DTCBF, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"dtcbf {' '.join(arguments)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1e3
+
+
+def _replayed(seconds: int) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        _run("sim", "ncap_drift", f"--duration={seconds}", f"--record={folder}/bag")
+        return _run("replay", f"{folder}/bag")
+
+
+def against_real_time(seconds: int) -> dict[str, float]:
+    """With their start-up."""
+    simulated = _run("sim", "ncap_drift", f"--duration={seconds}")[0]
+    return {"replay": seconds / _replayed(seconds)[0], "sim": seconds / simulated}
+
+
 def bag_length() -> str:
-    rows = []
-    for minutes in (6, 60):
-        with tempfile.TemporaryDirectory() as folder:
-            simulate = ["sim", "ncap_drift", f"--duration={60 * minutes}", f"--record={folder}/bag"]
-            subprocess.run([*DTCBF, *simulate], check=True, stdout=subprocess.DEVNULL)
-            start = time.perf_counter()
-            process = subprocess.Popen([*DTCBF, "replay", f"{folder}/bag"], stdout=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            speed = 60 * minutes / (time.perf_counter() - start)
-            rows.append((minutes, f"{speed:.1f}", f"{usage.ru_maxrss / 1e3:.0f}", "no" if status else "yes"))
-    return table(("bag (min)", "times real time", "peak memory (MB)", "commands match"), rows)
+    rows = [(minutes, f"{_replayed(60 * minutes)[1]:.0f}") for minutes in (2, 20)]
+    return table(("bag (min)", "peak memory of its replay (MB)"), rows)
 
 
 if __name__ == "__main__":

@@ -98,7 +98,7 @@ class Replay:
         )
 
     def __iter__(self) -> Iterator[tuple[Moment, Tick]]:
-        supervisor, compared_from, number, driver = Supervisor(self.config), None, None, None
+        supervisor, compared_from, number, driver = Supervisor(self.config, prepare=False), None, None, None
         for moment in self.moments():
             if moment.parameters:
                 supervisor = self._reconfigured(supervisor, self._configured(moment.parameters))
@@ -183,7 +183,7 @@ class Replay:
 
     def _reconfigured(self, supervisor: Supervisor, config: Config) -> Supervisor:
         if (config.method, config.rate) != (supervisor.config.method, supervisor.config.rate):
-            return Supervisor(config)  # the node was restarted
+            return Supervisor(config, prepare=False)  # the node was restarted
         if config != supervisor.config:
             supervisor.configure(config)
         return supervisor

@@ -1,7 +1,6 @@
 """A QP in coordinates where its cost is round, which is where its optimality can be judged."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.cbf.input_set import Admissible
@@ -17,6 +16,9 @@ class Rounded:
     """With u = stretch @ z, the Hessian in z is diagonal, of ones and zeros."""
 
     def __init__(self, hessian: Array, box: Admissible) -> None:
+        from scipy.optimize import nnls  # 25 MB, which the controller node does without
+
+        self._nnls = nnls
         eigenvalues, axes = np.linalg.eigh(hessian)
         self._curved = eigenvalues > _FLAT * eigenvalues[-1]
         self._hessian, self._stretch = hessian, axes / np.sqrt(np.where(self._curved, eigenvalues, 1.0))
@@ -32,7 +34,7 @@ class Rounded:
         left = np.linalg.norm(pull + slope)
         if len(binding):
             try:
-                left = nnls(binding.T / np.linalg.norm(binding, axis=1), pull + slope)[1]
+                left = self._nnls(binding.T / np.linalg.norm(binding, axis=1), pull + slope)[1]
             except (RuntimeError, np.linalg.LinAlgError):
                 return False
         return bool(left <= _OPTIMALITY * (np.linalg.norm(pull) + np.linalg.norm(slope)))

@@ -68,8 +68,8 @@ class ControllerNode(SturdyLifecycleNode):
         self._last: Tick | None = None
         self._ticked_at = self._slowest = 0.0
         self._health = Health(self, self._watch, self._details)
-        self._timer = self.create_timer(config.period, self._tick)
-        self._timer.cancel()
+        self.timer = self.create_timer(config.period, self._tick)
+        self.timer.cancel()
         if config.autostart:
             self.trigger_configure()
             self.trigger_activate()
@@ -81,11 +81,11 @@ class ControllerNode(SturdyLifecycleNode):
             self._supervisor.overheard(stale)
         self._supervisor.reset()
         self._ticked_at = time.perf_counter()
-        self._timer.reset()
+        self.timer.reset()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
-        self._timer.cancel()
+        self.timer.cancel()
         self._last = None
         self._watch()
         return TransitionCallbackReturn.SUCCESS
@@ -149,7 +149,7 @@ class ControllerNode(SturdyLifecycleNode):
         return SetParametersResult(successful=True)
 
     def _watch(self) -> None:
-        if self._timer.is_canceled():
+        if self.timer.is_canceled():
             self._health.report(WARN, "inactive: no commands are sent")
         elif (
             time.perf_counter() - self._ticked_at > _CLOCK_STOPPED
@@ -185,5 +185,6 @@ def _prepare(config: Config) -> tuple[Config, str]:
 def main(argv: list[str]) -> int:
     sys.setswitchinterval(0.0005)  # so that `_prepare` cannot hold up a tick for long
     with ros(argv) as files:
-        spin(ControllerNode(files))
+        node = ControllerNode(files)
+        spin(node, node.timer)
     return 0

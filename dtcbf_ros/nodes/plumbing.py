@@ -1,6 +1,7 @@
 """What every node needs of rclpy: start-up, spinning, and messages from plain fields."""
 
 import gc
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -12,16 +13,18 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from rclpy.timer import Timer
 from threadpoolctl import threadpool_limits
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.interrupts import stop_requested
-from dtcbf_ros.messages import Fields
+from dtcbf_ros.messages import SECOND, Fields
 
 # A best-effort subscription connects to best-effort and reliable publishers alike.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=100)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LONGEST_UNSERVED = SECOND // 25
 
 
 @contextmanager
@@ -50,15 +53,36 @@ def executor_for(node: Node) -> Any:
     return executor
 
 
-def spin(node: Node) -> None:
-    """Spin until Ctrl-C. The node needs a timer on a steady clock, so that the wait always ends."""
+def spin(node: Node, tick: Timer | None = None) -> None:
+    """Spin until Ctrl-C. The node needs a timer on a steady clock, so that the wait always ends.
+
+    To wait in the executor costs about as much as a tick does. So on wall time the `tick` timer is mostly
+    served without it, and the executor gets every few periods, for the services.
+    """
     executor = executor_for(node)
     gc.collect()
     gc.freeze()  # a collection then no longer walks all that start-up made
     while not stop_requested():
+        if tick is None or tick.is_canceled() or node.get_clock().ros_time_is_active:
+            executor.spin_once()
+            continue
+        for _ in range(_LONGEST_UNSERVED // tick.timer_period_ns):
+            time.sleep(_time_until(tick))
+            if tick.is_ready():
+                with tick.handle:
+                    tick.handle.call_timer()
+                tick.callback()
+        due = time.monotonic() + _time_until(tick)
         executor.spin_once()
+        while time.monotonic() < due:
+            executor.spin_once()
     executor.shutdown()
     node.destroy_node()
+
+
+def _time_until(timer: Timer) -> float:
+    """Seconds until it is due, but no more than its period, should the clock be set back."""
+    return max(0, min(timer.time_until_next_call(), timer.timer_period_ns)) / SECOND
 
 
 class _Unwatched(CallbackGroup):

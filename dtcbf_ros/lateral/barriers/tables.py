@@ -94,6 +94,7 @@ class Tables:
         with threadpool_limits(1):
             for index in range(self._count - 1):
                 self.span(index)
+                self._exact.pop(index - 1, None)  # no later span needs it, and its memory serves the next
         self._exact.clear()
 
     def place(self, speed: float) -> tuple[int, float]:
