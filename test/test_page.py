@@ -63,6 +63,12 @@ def test_a_replay_lists_its_faults(dtcbf, run, tmp_path):
     assert any(kind == "fault" and "no lane can be held" in reason for kind, *_, reason in drive["events"])
 
 
+def test_markers_need_a_recording(dtcbf):
+    for command in ("sim", "demo"):
+        status, _, errors = dtcbf(command, "--markers")
+        assert status == 2 and "--record" in errors
+
+
 def test_a_recording_holds_the_pose_the_transform_and_the_markers(run):
     with Bag(run / "bag") as bag:
         last = {

@@ -33,6 +33,8 @@ class _Terse:
     def __init__(self, solver: Any, duals: bool) -> None:
         self._solver, self._duals, self.info = solver, duals, self.Report()
         self.solution = SimpleNamespace(x=None, y=None, prim_inf_cert=None, dual_inf_cert=None)
+        self.update_data_vec, self.update_data_mat = solver.update_data_vec, solver.update_data_mat
+        self.warm_start = solver.warm_start
 
     def solve(self) -> None:
         self._solver.solve()
@@ -40,9 +42,6 @@ class _Terse:
         self.info.status_val, shown.x = self._solver.info.status_val, found.x
         if self._duals:
             shown.y, shown.prim_inf_cert = found.y, found.prim_inf_cert
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._solver, name)
 
 
 class Osqp:

@@ -11,6 +11,8 @@ import pytest
 from ros_bench import program
 from support import ROOT
 
+from dtcbf_ros.bag.reader import Bag
+
 
 def replayed(bag):
     done = subprocess.run([*program("dtcbf"), "replay", bag, "--json"], capture_output=True, text=True)
@@ -19,7 +21,7 @@ def replayed(bag):
 
 
 def test_the_demo_drives_reports_and_records(tmp_path):
-    words = ["demo", "bypass", "--duration=5", "--record=bag", "--json"]
+    words = ["demo", "bypass", "--duration=5", "--record=bag", "--markers", "--json"]
     done = subprocess.run(
         [*program("dtcbf"), *words], cwd=tmp_path, capture_output=True, text=True, timeout=180
     )
@@ -28,6 +30,12 @@ def test_the_demo_drives_reports_and_records(tmp_path):
     assert "offset" in done.stderr and (tmp_path / "dtcbf-demo.png").read_bytes().startswith(b"\x89PNG")
     again = replayed(tmp_path / "bag")
     assert again["compared"] > 250 and again["max_difference"] <= 1e-6
+    with Bag(tmp_path / "bag") as bag:
+        last = {
+            role: message for role, _, message in bag.messages({t: t for t in ("/pose", "/tf", "/markers")})
+        }
+    assert last["/pose"].pose.position.x == last["/tf"].transforms[0].transform.translation.x > 20
+    assert {marker.ns for marker in last["/markers"].markers} >= {"car", "lanes", "obstacles"}
 
 
 def test_the_simulator_can_own_the_clock(bench):

@@ -13,8 +13,8 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, OUTPUTS, RATE
-from dtcbf_ros.lateral.barriers.tables import AIM, CHANGE, PLAN, Blend
-from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS, STATES
+from dtcbf_ros.lateral.barriers.tables import AIM, CHANGE, Blend
+from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS
 
 _MOST_RESERVED = 0.8  # share of a limit; bounds that ask for more leave no room
 _ROUNDING = 1e-3  # share of the lane's limit, for rounding and for the model's steps in speed
@@ -56,7 +56,6 @@ class Rows:
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
         self._slew = config.actuator.max_rate * config.period
         self._kept: dict[tuple[Demands, float | None], Array] = {}
-        self._sizes, self._faded = np.ones(PLAN + STATES + 3), -1
         self.near_ticks = round(_NEAR * len(tables.shapes))
 
     @cached_property
@@ -68,18 +67,18 @@ class Rows:
 
     @cached_property
     def _doubts(self) -> Array:
-        doubts = np.column_stack([self._spread, self._start, self._mismatch, self._reserve])
-        doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
-        return np.insert(doubts * self._polygon.size[:, None], -2, self._per_drift, axis=1)
+        """Over the sizes of the plan, of the first estimate's error, and of what `doubt` lists last."""
+        chosen = self._spread[:, CHANGE : AIM + 1]
+        doubts = np.column_stack([self._spread, self._start, chosen, self._mismatch, self._reserve])
+        doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
+        return np.column_stack([doubts * self._polygon.size[:, None], self._per_drift])
 
     def doubt(self, plan: Array, limit: float, mismatch: float, settled: int) -> Array:
         """All that the proof keeps in hand, in the polygon's scale: see `Certificate`."""
-        sizes, faded = self._sizes, bisect_right(self._steps, settled) - 1
-        np.abs(plan, sizes[:PLAN])
-        sizes[CHANGE], sizes[AIM], sizes[-3], sizes[-2] = self._slew, limit, _drift(plan), mismatch
-        if faded != self._faded:
-            sizes[PLAN:-3], self._faded = self._fading[faded], faded
-        return kernel.product(self._doubts, sizes)
+        faded = self._fading[bisect_right(self._steps, settled) - 1]
+        return kernel.product(
+            self._doubts, np.abs(plan), faded, (self._slew, limit, mismatch, 1.0, _drift(plan))
+        )
 
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
         """The changes of command after which every limit holds under every error within the bounds."""

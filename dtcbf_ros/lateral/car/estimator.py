@@ -72,6 +72,7 @@ class Estimator:
     def configure(self, config: Config) -> None:
         """Take new parameters and keep the estimate."""
         self._config, self._delay = config, delay_ticks(config)
+        self.learner.configure(config)
         self._tyre_share = -math.expm1(-config.period / max(config.actuator.time_constant, 1e-9))
         self._longest, self._batch = (
             max(2.5, _LONGEST_GAP * config.rate),
@@ -104,7 +105,7 @@ class Estimator:
         if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0 or now < self._due] * state.speed:
             self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
             self._due = now + _MODEL_TIME * config.rate
-            self.learner.set_model(config, self._model)
+            self.learner.set_model(self._model)
             self._written = False
         lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
         self._lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
@@ -167,14 +168,11 @@ class Estimator:
 
     def prediction(self) -> Array:
         """`state` at the end of the span, over `state`, the span's commands and its curvatures."""
-        model, step, inputs = self._model, np.zeros((ESTIMATES, ESTIMATES)), np.zeros((ESTIMATES, 2))
-        step[:LEARNT, :LEARNT], step[FIXED, FIXED] = self.learner.step, model.step
-        inputs[:STATES, 0], inputs[:STATES, 1] = inputs[FIXED, 0], inputs[FIXED, 1] = (
-            model.command,
-            model.curve,
-        )
-        moved = kernel.powers(inputs.T.copy(), step.T.copy(), self.span)[::-1]
-        return np.hstack([np.linalg.matrix_power(step, self.span), moved[:, 0].T, moved[:, 1].T])
+        model, step, starts = self._model, np.zeros((ESTIMATES, ESTIMATES)), np.eye(ESTIMATES + 2, ESTIMATES)
+        step[:LEARNT, :LEARNT], step[FIXED, FIXED] = self.learner.step.T, model.step.T
+        starts[ESTIMATES:, :STATES] = starts[ESTIMATES:, FIXED] = model.command, model.curve
+        moved = kernel.powers(starts, step, self.span + 1)
+        return np.concatenate([moved[-1, :ESTIMATES], moved[-2::-1, -2], moved[-2::-1, -1]]).T
 
     def _relearn(self, gains: Array | None) -> None:
         """Write one tick of all filters as one matrix."""

@@ -56,39 +56,47 @@ class Learner:
         self._covariance[FRONT_GAIN:] = self._covariance[:, FRONT_GAIN:] = 0.0
         self._covariance[FRONT_GAIN:, FRONT_GAIN:] = np.diag(np.square(_FIRST_GAINS))
 
-    def set_model(self, config: Config, model: Model) -> None:
-        vehicle, speed, period = config.vehicle, model.speed, config.period
-        self._speed, self._period = speed, period
+    def configure(self, config: Config) -> None:
+        vehicle, self._config, white = config.vehicle, config, 0.01 / config.period
         self._per_slip = np.array([vehicle.stiffness_front, vehicle.stiffness_rear]) / vehicle.mass
-        self._command = model.command
-        self._configured = np.eye(LEARNT)
-        self._configured[:STATES, :STATES] = model.step
-        self._configured[:STATES, FRONT_BIAS:GYRO_BIAS] = model.slips
-        self._slips = np.concatenate([model.slips, np.zeros((LEARNT - STATES, 2))])
-        self._angles = np.zeros((2, LEARNT))  # each axle's slip angle, as a row over the state
-        self._angles[:, SIDEWAYS] = -1 / speed
-        self._angles[:, YAW_RATE] = -vehicle.cg_to_front / speed, vehicle.cg_to_rear / speed
-        self._angles[0, TYRE] = self._angles[0, FRONT_BIAS] = self._angles[1, REAR_BIAS] = 1.0
         load = vehicle.mass / vehicle.wheelbase * _QUIET
         self._quiet = (
             load * vehicle.cg_to_rear / vehicle.stiffness_front,
             load * vehicle.cg_to_front / vehicle.stiffness_rear,
         )
-
-        share = slip_share(vehicle, speed)
-        # At a crawl the tyres hardly slip, and other errors would pass for their stiffness.
-        self._share = min(1.0, max(0.0, 4 * share - 0.3))
-        pushes, white = np.column_stack([model.slips, model.side]) * _PUSHES, 0.01 / period
-        wander = np.array([0.0] * STATES + list(_WANDER))
-        wander[FRONT_BIAS:GYRO_BIAS] /= 1 + _CAUTION * share * config.actuator.delay
-        self._process = np.diag(wander**2 * period)
-        self._process[:STATES, :STATES] = pushes @ pushes.T * white
-        mistimed = self._slips[:, 0] * (_MISTIMED[0] + _MISTIMED[1] * config.actuator.delay)
-        self._mistimed = np.outer(mistimed, mistimed) * white
         # Quieter sensors than the default would ask for more bandwidth than a wrong delay allows.
         names = ("offset", "heading", "yaw_rate")
         self._sizes = [max(getattr(config.noise, name), getattr(Noise, name)) for name in names]
         self._noise = np.diag(np.square(np.multiply(self._sizes, _NOISE)) * white)
+        self._pushes = np.square(_PUSHES) * white
+        self._mistimed = (_MISTIMED[0] + _MISTIMED[1] * config.actuator.delay) ** 2 * white
+
+        self._angles = np.zeros((2, LEARNT))  # each axle's slip angle, as a row over the state
+        self._angles[0, TYRE] = self._angles[0, FRONT_BIAS] = self._angles[1, REAR_BIAS] = 1.0
+        # The step, its Jacobian and the process noise are each a sum of these terms, weighed in `relearn`.
+        self._terms = np.zeros((7, 3, LEARNT, LEARNT))
+        self._terms[0, :2] = np.eye(LEARNT)
+        self._terms[0, 2] = np.diag(np.square([0.0] * STATES + list(_WANDER)) * config.period)
+        self._terms[6, 2, FRONT_BIAS, FRONT_BIAS] = _UNEVEN**2 * config.period
+
+    def set_model(self, model: Model) -> None:
+        config, speed, slips = self._config, model.speed, model.slips
+        vehicle, terms, angles = config.vehicle, self._terms[:, :, :STATES], self._angles
+        self._speed, self._command, share = speed, model.command, slip_share(vehicle, speed)
+        # At a crawl the tyres hardly slip, and other errors would pass for their stiffness.
+        self._share = clamp(4 * share - 0.3, 0.0, 1.0)
+        angles[:, SIDEWAYS] = -1 / speed
+        angles[:, YAW_RATE] = -vehicle.cg_to_front / speed, vehicle.cg_to_rear / speed
+
+        terms[0, :2, :, :STATES], terms[0, :2, :, FRONT_BIAS:GYRO_BIAS] = model.step, slips
+        terms[1:3, :2] = slips.T[:, None, :, None] * angles[:, None, None]
+        terms[3, 1, :, FRONT_GAIN], terms[4, 1, :, REAR_GAIN] = slips.T
+        pushes = np.column_stack([slips, model.side])
+        terms[0, 2, :, :STATES] = (pushes * self._pushes).dot(pushes.T)
+        terms[5, 2, :, :STATES] = self._mistimed * slips[:, :1] * slips[:, 0]
+        for bias, wander in zip((FRONT_BIAS, REAR_BIAS), _WANDER):
+            slowed = wander / (1 + _CAUTION * share * config.actuator.delay)
+            self._terms[0, 2, bias, bias] = slowed * slowed * config.period
 
     def start(self, state: Array) -> None:
         """Begin at this state of the model. Only the stiffness is remembered."""
@@ -112,15 +120,14 @@ class Learner:
         front, rear = clamp(state.item(FRONT_GAIN), *_GAINS), clamp(state.item(REAR_GAIN), *_GAINS)
         state[FRONT_GAIN], state[REAR_GAIN] = front, rear
         self.stiffness = 1 + front, 1 + rear  # factors on each axle's
-        self.step = self._configured + (self._slips * state[FRONT_GAIN:]).dot(self._angles)
-
-        jacobian, angles = self.step.copy(), zip(self._angles.dot(state).tolist(), self._quiet)
-        jacobian[:, FRONT_GAIN:] += self._slips * [
-            self.telling * self._share * (angle - clamp(angle, -quiet, quiet)) for angle, quiet in angles
+        tyre, telling = state.item(TYRE), self.telling * self._share
+        slips = [
+            telling * (angle - clamp(angle, -quiet, quiet))
+            for angle, quiet in zip(kernel.product(self._angles, state).tolist(), self._quiet)
         ]
-        if abs(self._tyre) > max(_LARGE, abs(state.item(TYRE))):  # a bias of large angles goes with them
-            state[FRONT_BIAS] *= (state.item(TYRE) / self._tyre) ** 2
-        turning, self._tyre = (state.item(TYRE) - self._tyre) / (ticks * self._period), state.item(TYRE)
-        process = self._process + turning * turning * self._mistimed
-        process[FRONT_BIAS, FRONT_BIAS] += (_UNEVEN * self._tyre**2) ** 2 * self._period
+        if abs(self._tyre) > _LARGE and abs(self._tyre) > abs(tyre):  # a bias of large angles goes with them
+            state[FRONT_BIAS] *= (tyre / self._tyre) ** 2
+        turning, self._tyre = (tyre - self._tyre) / (ticks * self._config.period), tyre
+        weights = 1.0, front, rear, *slips, turning * turning, tyre**4
+        self.step, jacobian, process = np.dot(weights, self._terms.reshape(7, -1)).reshape(3, LEARNT, LEARNT)
         self.gain = kernel.kalman(self._covariance, jacobian, process, SEEN, self._noise, ticks)
