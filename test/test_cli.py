@@ -10,6 +10,7 @@ from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.report import trace
 
 LAYERS = {
+    "kernel": {"kernel"},
     "cbf": {"cbf"},
     "lateral": {"cbf", "lateral"},
     "road": {"cbf", "lateral", "road"},
@@ -168,4 +169,4 @@ def test_imports_run_one_way():
                     and layer in LAYERS
                     and inner in (*LAYERS, "nodes", "cli", "report")
                 ):
-                    assert inner in LAYERS[layer], path
+                    assert inner in {"kernel", *LAYERS[layer]}, path
