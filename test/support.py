@@ -44,7 +44,7 @@ class Bicycle:
     def sense(self):
         return VehicleState(self.speed, self.nu, self.yaw_rate, self.angle)
 
-    def advance(self, command, curvature=0.0):
+    def advance(self, command, curvature=0.0, bank=0.0):
         car, speed, limit = self.car, self.speed, self.actuator.max_rate
         self.commands.append(command)
         arrived, count = self.commands.popleft(), max(10, math.ceil(4 / speed))
@@ -60,7 +60,7 @@ class Bicycle:
                 * car.stiffness_rear
                 * math.atan((car.cg_to_rear * self.yaw_rate - self.nu) / speed)
             )
-            self.acceleration = (front + rear) / car.mass
+            self.acceleration = (front + rear) / car.mass + bank
             along = (speed * math.cos(self.heading) - self.nu * math.sin(self.heading)) / (
                 1 - curvature * self.offset
             )

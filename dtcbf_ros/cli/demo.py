@@ -114,7 +114,7 @@ def _start(stack: ExitStack, node: str, namespace: str, *files: Path) -> "subpro
         "-r",
         f"__ns:={namespace}",
         "--log-level",
-        "error",
+        "fatal",  # the summary tells of any fault, and the end of the drive is none
         *options,
     ]
     process = subprocess.Popen(

@@ -53,7 +53,7 @@ PyObject *yield_to(double low, double high, double wanted_low, double wanted_hig
 PyObject *interval(Listed rows, Listed literals, double low, double high) {
   for (Size i = 0; i < literals.size() && low == low && high == high; ++i) {
     const Listed literal(literals.at(i)), row(rows.at(argument<Size>(literal.at(0))));
-    const double sign = literal.at(1) == Py_True ? -1 : 1, slope = sign * row[0], offset = sign * row[1];
+    const double sign = literal[1] ? -1 : 1, slope = sign * row[0], offset = sign * row[1];
     if (slope > 0) {
       if (!(-offset / slope <= low)) low = -offset / slope;
     } else if (slope < 0) {

@@ -78,7 +78,7 @@ def columns(first: float, pairs: Sequence[Any], most: float) -> tuple[Column, Co
 
 
 def extremes(values: Column, count: int) -> tuple[float, float]:
-    """The least and the most of the first `count` values."""
+    """The least and the most of the first `count` values, which must be finite."""
     first = np.frombuffer(values)[:count]
     return first.item(first.argmin()), first.item(first.argmax())
 
@@ -92,6 +92,7 @@ def ramps(xs: Column, ys: Column, window: float, cut: float) -> Array:
     """For each point, the least sqrt(length^2 + cut / change) / change from it to a later one.
 
     A change of y counts only as far as the means over `window`, before and after it, differ too.
+    All values must be finite.
     """
     along, values = np.array(xs), np.array(ys)
     area = np.append(0.0, np.cumsum(np.diff(along) * (values[1:] + values[:-1]) / 2))

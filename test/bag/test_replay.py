@@ -252,4 +252,4 @@ def test_public_bags_open_whole_and_are_refused_with_a_listing(replay, name, cou
 def test_public_drives_replay_against_their_own_track(replay, name, profile, steps):
     _, summary = replay(outside_data(f"bags/{name}"), "--own-track", "--config", profile)
     assert summary["steps"] > steps and summary["statuses"]["passed"] > 50
-    assert summary["max_offset"] < 0.05
+    assert summary["max_offset"] < 0.05 and "suspect_input" not in summary["statuses"]

@@ -131,3 +131,24 @@ def test_shadow_mode_says_when_the_filter_would_have_stepped_in():
 def test_a_bad_applied_command_is_named():
     result = Controller(DEFAULT).step(Bicycle(DEFAULT, 9.0).sense(), [Lane()], applied=math.nan)
     assert result.status is Status.INVALID_INPUT and "applied" in result.reason
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_car_that_turns_more_than_configured_is_not_rocked_in_a_banked_bend(seed):
+    config = load_config("default", {"actuator.delay": 0.2, "actuator.time_constant": 0.25})
+    controller, plant = Controller(config), Bicycle(config, 30.0, 0.55, front=1.25, rear=0.833)
+    bend, bank, draw, motion = 1.5 / 900, 0.39, random.Random(seed), []
+    held = 2.7 * bend + (1.5 - bank) * 1650 / 2.7 * (1.59 / (1.25 * 133000) - 1.11 / (0.833 * 98800))
+    for _ in range(1500):
+        plant.advance(held, bend, bank)
+    plant.offset, plant.heading = 0.55, -math.atan(plant.nu / 30)
+    for tick in range(400):
+        lane = Lane(
+            "", draw.gauss(plant.offset, 0.02), draw.gauss(plant.heading, 0.002), bend, [(120.0, bend)]
+        )
+        state = dataclasses.replace(plant.sense(), steering=None)
+        steering = controller.step(state, [lane], 0.0, engaged=tick >= 30).steering
+        plant.advance(steering if tick >= 30 else held, bend, bank)
+        motion.append((plant.offset, plant.acceleration))
+    offsets, accelerations = np.array(motion).T
+    assert_gentle(offsets, accelerations)

@@ -105,3 +105,14 @@ def test_the_corners_stay_in_a_lane_with_a_width_or_the_status_says_so(radius, w
 def test_a_car_that_stands_askew_in_its_lane_overhangs():
     assert settled([Lane(offset=0.5, heading_error=-0.2)], 3.0).safe
     assert settled([Lane(offset=0.5, heading_error=-0.2, width=3.5)], 3.0).status is Status.OVERHANG
+
+
+def test_the_rear_axles_offset_in_a_tight_turn_is_no_contradiction():
+    controller, plant, lever = Controller(DEFAULT), Bicycle(DEFAULT, 3.0), DEFAULT.vehicle.cg_to_rear
+    for tick in range(1200):
+        here, *ahead = (0.1 * min(1, max(0, (plant.distance + far - 3) / 12)) for far in range(-2, 15))
+        offset = plant.offset - lever * math.sin(plant.heading) - here * lever**2 / 2
+        lane = Lane("", offset, plant.heading + lever * here, here, list(enumerate(ahead, 1)))
+        result = controller.step(plant.sense(), [lane])
+        plant.advance(result.steering, ahead[1])
+        assert result.status is not Status.SUSPECT_INPUT and abs(offset) < 0.9, tick

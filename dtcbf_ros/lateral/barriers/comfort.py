@@ -110,14 +110,18 @@ class Comfort:
         """What is learnt of a car that does not listen is false: connected, it would do as configured.
 
         So while in doubt, the command keeps near what the lane needs, unless the car drifts away.
-        It keeps nearer on the outside of a bend, as little acceleration is left to make up for a lack there.
+        On the outside of a bend, little acceleration is left to make up for a lack. So there it keeps nearer
+        still, unless the law itself asks for less, as it does of a car that turns more than configured.
         """
         config, speed = self._config, self._speed
         per_curvature = steering_per_curvature(config.vehicle, speed)
         kick = max(0.0, self._slip) * speed / max(config.actuator.time_constant, _SHORTEST_KICK)
         most, demand = config.limits.max_acceleration, speed * speed * abs(motion.curvature)
         slack = max(_LEASH[0] * most - demand, _LEASH[1] * most) * per_curvature / (speed * speed + kick)
-        outwards = slack * max(1 - demand / (_LEASH[0] * most), _LEAST_OUTWARDS)
+        centre, outwards = per_curvature * motion.curvature - command, slack
+        if motion.curvature:
+            by_law = math.copysign(1.0, motion.curvature) * (centre - self.law(motion, lane))
+            outwards = clamp(by_law, slack * max(1 - demand / (_LEASH[0] * most), _LEAST_OUTWARDS), slack)
         right, left = (
             math.inf
             if side * motion.velocity > min(_DRIFTING, lane.limit - side * motion.offset)
@@ -126,7 +130,6 @@ class Comfort:
                 (1, -1), (outwards, slack) if motion.curvature > 0 else (slack, outwards)
             )
         )
-        centre = per_curvature * motion.curvature - command
         return centre - right, centre + left
 
     def _unpulled(self, motion: Motion) -> float:

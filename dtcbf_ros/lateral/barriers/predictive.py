@@ -112,7 +112,12 @@ class PredictiveMethod:
         surprises = estimator.surprises
         surprised = any(map(gt, map(abs, surprises), self._surprises))
         self.problem = self._agreement.problem(
-            config, surprises, self._surprises, estimator.shifted, estimator.omitted
+            config,
+            surprises,
+            self._surprises,
+            estimator.shifted,
+            estimator.omitted,
+            state.yaw_rate / state.speed,
         )
         if self._agreement.strained > 0:  # a latency that nobody told of would pass for soft tyres
             self.unlearn()

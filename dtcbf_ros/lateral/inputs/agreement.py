@@ -32,24 +32,34 @@ class Agreement:
     """Judges by the fixed observer's surprises. One correction of a localiser is too brief to count."""
 
     def __init__(self) -> None:
-        self._lasted = self._left = self._jumps = self._omitted = 0.0
+        self._lasted = self._left = self._jumps = self._omitted = self._swing = 0.0
         self._problem = ""
         self.strained = 0.0  # s for which the lanes and the gyro still count as out of step
 
     def problem(
-        self, config: Config, surprises: list[float], most: list[float], shifted: bool, omitted: float
+        self,
+        config: Config,
+        surprises: list[float],
+        most: list[float],
+        shifted: bool,
+        omitted: float,
+        turn: float,
     ) -> str:
         """Call once per tick. `shifted` says that the lane has just jumped.
 
         `omitted` is what that observer's linear model leaves out, in units of the sensors' bounds.
+        `turn` is the curvature of the car's course. An offset that is the rear axle's, as much odometry gives
+        it, moves otherwise in a tight turn than the centre of mass does, and is no contradiction.
         """
         period, found = config.period, ""
         self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
         self._omitted = clamp(self._omitted * (1 - period / _REMEMBERED), omitted, math.inf)
+        swing = config.vehicle.cg_to_rear * abs(turn) / Bounds.heading
+        self._swing = clamp(self._swing * (1 - period / _REMEMBERED), swing, math.inf)
         in_heading = abs(surprises[1]) - self._omitted * most[1]
         if in_heading > _TIMES_BOUNDS[1] * most[1]:
             found = WRONG_HEADING
-        elif abs(surprises[0]) > (_TIMES_BOUNDS[0] + self._omitted) * most[0]:
+        elif abs(surprises[0]) > clamp(self._swing, _TIMES_BOUNDS[0] + self._omitted, math.inf) * most[0]:
             found = WRONG_OFFSET
         if in_heading > _STRAINED * most[1]:
             self.strained = _STRAINED_FOR
