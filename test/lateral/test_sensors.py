@@ -116,3 +116,13 @@ def test_the_rear_axles_offset_in_a_tight_turn_is_no_contradiction():
         result = controller.step(plant.sense(), [lane])
         plant.advance(result.steering, ahead[1])
         assert result.status is not Status.SUSPECT_INPUT and abs(offset) < 0.9, tick
+
+
+def test_a_small_car_that_has_no_backup_at_absurd_speeds_still_drives():
+    known = {"vehicle.mass": 5.9, "vehicle.cg_to_front": 0.17, "vehicle.cg_to_rear": 0.155}
+    fitted = {"vehicle.stiffness_front": 93.76, "actuator.delay": 0.09457, "actuator.time_constant": 0.06545}
+    controller = Controller(load_config("racecar", known | fitted))
+    assert controller.step(VehicleState(3.0), [Lane()]).safe
+    controller.reset()
+    result = controller.step(VehicleState(100.0), [Lane()])
+    assert not result.safe and "no backup above" in result.reason and math.isfinite(result.steering)

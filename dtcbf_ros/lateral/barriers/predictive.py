@@ -123,6 +123,8 @@ class PredictiveMethod:
             self.unlearn()
         if estimator.freeze.found:
             self.problem = FROZEN
+        if estimator.speed > tables.fastest:
+            self.problem = f"this car has no backup above {tables.fastest:.0f} m/s: check the speed's unit"
         of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
         caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)

@@ -29,6 +29,7 @@ PLAN = BEND + KNOTS
 JERK_TIME, SETTLED_TIME = 0.02, 0.35  # s; comfort looks this far past a command's arrival
 
 _RATIO = 1.1  # between neighbouring speeds
+_NEEDED = 25.0  # times the slowest speed, up to which a car must have a backup: 50 m/s at full size
 _BULGE = 0.25  # of a second difference; a parabola leaves its chord by half as much
 _BLENDING = 0.002
 _HORIZON, _ROAD = 11.0, 0.45  # in time constants of the slowest backup; the share that has a preview
@@ -66,7 +67,7 @@ class Tables:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.slowest = 2.0 * math.sqrt(config.vehicle.wheelbase / 2.7)
-        self.delay = delay_ticks(config)
+        self.fastest, self.delay = math.inf, delay_ticks(config)
         self.ages = sorted({math.ceil(share * config.bounds.age * config.rate - 1e-9) for share in _AGES})
         self._count = math.ceil(math.log(MAX_SPEED / self.slowest, _RATIO)) + 1
 
@@ -89,17 +90,23 @@ class Tables:
         self._spans: dict[int, tuple[tuple[Array, Array], ...]] = {}
 
     def prepare(self) -> None:
-        """Build every speed now, so that no tick has to."""
+        """Build every speed now, so that no tick has to. Where a very high one fails, that is `fastest`."""
         # Threads gain nothing on matrices this small, and on a busy machine they cost minutes.
         with threadpool_limits(1):
             for index in range(self._count - 1):
-                self.span(index)
+                try:
+                    self.span(index)
+                except InputError:
+                    if _RATIO**index < _NEEDED:
+                        raise
+                    self._count, self.fastest = index + 1, self.slowest * _RATIO**index
+                    break
                 self._exact.pop(index - 1, None)  # no later span needs it, and its memory serves the next
         self._exact.clear()
 
     def place(self, speed: float) -> tuple[int, float]:
         """The span of speeds that holds this one, and how far through it that is."""
-        position = math.log(max(speed, self.slowest) / self.slowest, _RATIO)
+        position = math.log(min(max(speed, self.slowest), self.fastest) / self.slowest, _RATIO)
         index = min(int(position), self._count - 2)
         return index, position - index
 
