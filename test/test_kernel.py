@@ -35,12 +35,11 @@ def odd(draw, values):
 
 def polygon(draw):
     count = draw.integers(1, 200)
-    by_plan, widths = draw.normal(size=(count, 5)), draw.uniform(0.5, 3, count)
+    middles, widths = draw.normal(0, 0.2, count), draw.uniform(0.5, 3, count)
     if draw.random() < 0.1:
         widths[draw.integers(count)] = math.nan
     return (
-        by_plan,
-        draw.normal(0, 0.1, 5),
+        middles,
         draw.normal(size=count),
         widths,
         draw.random(count),
@@ -62,18 +61,38 @@ def preview(draw):
         pairs[draw.integers(len(pairs))][draw.integers(2)] = [*ODD, 1, 1e9, 21.0, None][draw.integers(8)]
     if draw.random() < 0.1:
         pairs[-1] = [(1.0,), (1.0, 2.0, 3.0), "ab", None][draw.integers(4)]
-    return 0.01, pairs, 20.0
+    return 0.01, pairs
+
+
+def spoilt_line(draw):
+    line = broken_line(draw)
+    if draw.random() < 0.6:
+        line[draw.integers(2)][draw.integers(len(line[0]))] = draw.choice([*ODD, 1e9, -21.0])
+    return *line, 20.0
+
+
+def literals(draw):
+    return [(int(index), bool(draw.integers(2))) for index in draw.integers(5, size=draw.integers(3))]
+
+
+def pulling(draw):
+    able = (*draw.uniform(0.5, 3, 2), draw.choice([0.6, math.inf]))
+    return *draw.normal(size=3), *draw.uniform(0, 3, 2), able, draw.uniform(0.1, 3)
 
 
 INPUTS = {
     "clamp": lambda draw: odd(draw, draw.normal(size=3)).tolist(),
     "yield_to": lambda draw: odd(draw, draw.normal(size=4)).tolist(),
-    "interval": lambda draw: (
+    "pull": pulling,
+    "nearest": lambda draw: (
         odd(draw, draw.normal(size=10)).reshape(5, 2).tolist(),
-        [(int(index), bool(draw.integers(2))) for index in draw.integers(5, size=3)],
-        -math.inf,
-        2.0,
+        literals(draw),
+        [literals(draw) for _ in range(3)],
+        draw.normal(0, 3),
     ),
+    "in_order": spoilt_line,
+    "value_at": lambda draw: (*broken_line(draw), draw.choice([0.0, draw.uniform(-1, 5), 60.0])),
+    "blend": lambda draw: (np.zeros(9), *draw.normal(size=(2, 9)), draw.random()),
     "columns": preview,
     "extremes": lambda draw: (broken_line(draw)[1], int(draw.integers(1, 400))),
     "interpolate": lambda draw: (np.arange(-20, 400) / 4, draw.choice([0.0, 0.3]), *broken_line(draw)),
@@ -106,13 +125,13 @@ def test_both_kernels_give_the_same_answers(name):
     for seed in range(200):
         arguments = [INPUTS[name](np.random.default_rng(seed)) for _ in range(2)]
         wanted, found = (getattr(module, name)(*each) for module, each in zip((plain, compiled), arguments))
+        if name in ("blend", "kalman"):  # these change their first argument
+            np.testing.assert_allclose(arguments[1][0], arguments[0][0], rtol=1e-9, atol=1e-10)
         assert (wanted is None) == (found is None), seed
+        answered += wanted is not None or name == "blend"
         if wanted is not None:
-            answered += 1
             assert np.shape(found) == np.shape(wanted)
             np.testing.assert_allclose(found, wanted, rtol=1e-7 if name == "ramps" else 1e-9, atol=1e-12)
-        if name == "kalman":
-            np.testing.assert_allclose(arguments[1][0], arguments[0][0], rtol=1e-9, atol=1e-10)
     assert answered > 50
 
 
@@ -132,7 +151,8 @@ def test_the_exponential_is_scipys():
         ("interpolate", (np.ones(3), 0.0, column([0.0, 1.0]), column([0.0]))),
         ("extremes", (column([]), 1)),
         ("extremes", (b"12345678", 1)),
-        ("interval", ([(1.0, 0.0)], [(1, False)], 0.0, 1.0)),
+        ("nearest", ([(1.0, 0.0)], [(1, False)], [[]], 0.0)),
+        ("blend", (np.ones(3), np.ones(3), np.ones(2), 0.5)),
         ("powers", (np.ones((1, 3)), np.eye(3), -1)),
         ("clamp", (1.0, 2.0)),
     ],

@@ -1,7 +1,8 @@
 """The mixed-integer program for one input, where every SOS-1 branch is an interval."""
 
+import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,14 @@ import numpy as np
 from dtcbf_ros.cbf.circuit import Circuit
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.cbf.solvers import Highs, Osqp
-from dtcbf_ros.kernel import clamp, interval
+from dtcbf_ros.kernel import clamp, nearest
 
-# A state that rides a barrier leaves a single admissible input, and rounding can cross the two
-# ends of that interval. Ends crossed by no more than this are taken as meeting.
-ROUNDING = 1e-11
 _AGREEMENT = 1e-8  # how far a solver's answer may lie from the optimum, in half-widths of the interval
 _REACH = 1e3  # stands in for a missing bound, measured from the optimum
 
 Row = tuple[float, float]  # (slope, offset) stands for slope * u + offset >= 0
+Rank = tuple[bool, ...]
+Answer = tuple[float, str]  # an input, and the solver that gave it; none did if that is empty
 
 
 class Case(NamedTuple):
@@ -30,16 +30,8 @@ class Case(NamedTuple):
     target: float
     weight: float = 1.0
     floor: float = 0.0
-    rank: int = 0
+    rank: Rank = ()
     defers: bool = False
-
-
-class Choice(NamedTuple):
-    """The winning case, its input, and the solver that answered; none did if `solver` is empty."""
-
-    case: int
-    input: float
-    solver: str
 
 
 class Alternatives:
@@ -67,48 +59,53 @@ class Alternatives:
         for solver in self._solvers:  # the first call of each is slow
             self._ask(solver)
 
-    def solve(self, cases: Sequence[Case]) -> Choice | None:
-        """Return the best input over all branches of all cases, or None if every branch is empty.
+    def solve(self, rows: Sequence[Row], target: float) -> Answer | None:
+        """Return the input nearest to `target` over all branches, or None if every branch is empty.
 
         The closed-form optimum of each branch prunes all QPs but the winner's. So a tie goes to
-        the earlier case, and then to the earlier branch, on every backend.
+        the earlier branch, on every backend.
         """
-        best = None
+        best = nearest(rows, self._shared, self._branches, target)
+        if best is None:
+            return None
+        return self._solve_branch(target, *best) if self._solvers else (best[0], "exact")
+
+    def choose(self, cases: Sequence[Case], full_rank: Callable[[int], Rank] | None = None) -> int | None:
+        """Return the index of the best feasible case, if there is one. A tie goes to the earlier.
+
+        `full_rank` gives a case's rank where its own is only a lower bound. It is asked only of
+        cases that could still win.
+        """
+        feasible = []
         for index, (rows, target, weight, floor, rank, defers) in enumerate(cases):
-            shared_low, shared_high = interval(rows, self._shared, -math.inf, math.inf)
-            if not shared_low <= shared_high + ROUNDING:
-                continue
-            for branch in self._branches:
-                low, high = interval(rows, branch, shared_low, shared_high)
-                if not low <= high + ROUNDING:
-                    continue
-                if low > high:
-                    low = high = (low + high) / 2
-                optimum = clamp(target, low, high)
-                key = (rank, weight * (optimum - target) * (optimum - target) + floor, defers)
-                if best is None or key < best[0]:
-                    best = (key, index, low, high, target, optimum)
-        return None if best is None else self._solve_branch(*best[1:])
+            if best := nearest(rows, self._shared, self._branches, target):
+                cost = weight * (best[0] - target) * (best[0] - target) + floor
+                feasible.append((rank, cost, defers, index, False))
+        heapq.heapify(feasible)
+        while feasible:
+            _, cost, defers, index, final = heapq.heappop(feasible)
+            if final or not feasible or full_rank is None:
+                return index
+            heapq.heappush(feasible, (full_rank(index), cost, defers, index, True))
+        return None
 
     def reset(self) -> None:
         """Forget the warm start."""
         self._osqp.restart()
 
-    def _solve_branch(self, case: int, low: float, high: float, target: float, optimum: float) -> Choice:
-        if not self._solvers:
-            return Choice(case, optimum, "exact")
+    def _solve_branch(self, target: float, optimum: float, low: float, high: float) -> Answer:
         if high - low > _REACH:
             low, high = max(low, optimum - _REACH), min(high, optimum + _REACH)
-        middle, half = (low + high) / 2, (high - low) / 2
+        middle, half = 0.5 * (low + high), 0.5 * (high - low)
         # A target beyond the interval has the same optimum however far it lies.
-        scaled = clamp((target - middle) / half, -2.0, 2.0) if half > 0 else 0.0
+        scaled = clamp((target - middle) / half, -2.0, 2.0) if half > 0.0 else 0.0
         self._linear[0] = -scaled
         for solver in self._solvers:
             answer = self._ask(solver)
             if abs(answer - clamp(scaled, -1.0, 1.0)) <= _AGREEMENT:  # feasible and optimal
-                return Choice(case, clamp(middle + half * answer, low, high), solver)
+                return clamp(middle + half * answer, low, high), solver
             self.reset()
-        return Choice(case, optimum, "")
+        return optimum, ""
 
     def _ask(self, solver: str) -> float:
         answer = self._osqp.solve(self._linear)[0] if solver == "osqp" else self._highs.solve(self._linear)

@@ -17,7 +17,9 @@ else:
     except ImportError:
         chosen = plain
 
-clamp, yield_to, interval = chosen.clamp, chosen.yield_to, chosen.interval
-columns, extremes, interpolate, ramps = chosen.columns, chosen.extremes, chosen.interpolate, chosen.ramps
-product, largest, steepest, edges = chosen.product, chosen.largest, chosen.steepest, chosen.edges
+clamp, yield_to, pull, nearest = chosen.clamp, chosen.yield_to, chosen.pull, chosen.nearest
+columns, in_order, extremes = chosen.columns, chosen.in_order, chosen.extremes
+value_at, interpolate, ramps = chosen.value_at, chosen.interpolate, chosen.ramps
+product, blend, largest = chosen.product, chosen.blend, chosen.largest
+steepest, edges = chosen.steepest, chosen.edges
 exponential, powers, kalman = chosen.exponential, chosen.powers, chosen.kalman

@@ -60,13 +60,13 @@ struct Column : Array {
   }
 };
 
-inline bool is_listed(PyObject *object) { return PyTuple_CheckExact(object) || PyList_CheckExact(object); }
-
 // A tuple or a list, read only as far as it is needed.
 struct Listed {
   PyObject *items;
 
-  explicit Listed(PyObject *object) : items(object) { require(is_listed(object), "a tuple or a list is needed"); }
+  explicit Listed(PyObject *object) : items(object) {
+    require(PyTuple_Check(object) || PyList_Check(object), "a tuple or a list is needed");
+  }
   Size size() const { return PySequence_Fast_GET_SIZE(items); }
   PyObject *at(Size index) const {
     require(0 <= index && index < size());

@@ -15,16 +15,19 @@
 namespace {
 
 using Numbers = std::vector<double>;
-constexpr double FARTHEST = 1e9, TOUCHING = 1e-9, NO_STEP = 1e-13;
-PyObject *new_column;  // plain.column
+constexpr double FARTHEST = 1e9, TOUCHING = 1e-9, NO_STEP = 1e-13, ROUNDING = 1e-11;
+PyObject *zero;  // plain.column([0.0])
 
+// Four rows at a time, whose sums do not wait for each other. The last row fills up the last four.
 WIDE void times_vector(Array matrix, const double *vector, double *out) {
-  for (Size i = 0; i < matrix.rows; ++i) {
-    const double *row = matrix.row(i);
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (Size j = 0; j < matrix.columns; ++j) sum += row[j] * vector[j];
-    out[i] = sum;
+  for (Size first = 0; first < matrix.rows; first += 4) {
+    const auto at = [&](Size i) { return std::min(first + i, matrix.rows - 1); };
+    const double *a = matrix.row(at(0)), *b = matrix.row(at(1)), *c = matrix.row(at(2)), *d = matrix.row(at(3));
+    double of_a = 0, of_b = 0, of_c = 0, of_d = 0;
+#pragma omp simd reduction(+ : of_a, of_b, of_c, of_d)
+    for (Size j = 0; j < matrix.columns; ++j)
+      of_a += a[j] * vector[j], of_b += b[j] * vector[j], of_c += c[j] * vector[j], of_d += d[j] * vector[j];
+    out[at(0)] = of_a, out[at(1)] = of_b, out[at(2)] = of_c, out[at(3)] = of_d;
   }
 }
 
@@ -40,49 +43,86 @@ WIDE void times_matrix(Array left, const double *right, Size width, double *__re
 // As in numpy, NaN wins: a row that is not a number must never pass for a small one.
 bool below(double value, double least) { return value < least || value != value; }
 
+double within(double value, double low, double high) { return value < low ? low : value <= high ? value : high; }
+
 PyObject *clamp(PyObject *value, PyObject *low, PyObject *high) {
   return Py_NewRef(number(value) < number(low) ? low : number(value) <= number(high) ? value : high);
 }
 
 PyObject *yield_to(double low, double high, double wanted_low, double wanted_high) {
   if (wanted_low > wanted_high) wanted_low = wanted_high = (wanted_low + wanted_high) / 2;
-  const auto within = [&](double value) { return value < low ? low : value <= high ? value : high; };
-  return floats({within(wanted_low), within(wanted_high)});
+  return floats({within(wanted_low, low, high), within(wanted_high, low, high)});
 }
 
-PyObject *interval(Listed rows, Listed literals, double low, double high) {
+PyObject *pull(double error, double velocity, double demand, double gain, double damping, Listed able, double speed) {
+  const double acceleration = able[0], jerk = able[1], distance = std::abs(error);
+  const double brake = within(acceleration - (error > 0 ? demand : -demand), 0.05 * acceleration, able[2]);
+  const double approach = std::min({gain * distance, std::sqrt(0.6 * brake * distance),
+                                    0.6 * std::cbrt(jerk * distance * distance), 0.5 * speed});
+  const double shortfall = (error > 0 ? -approach : approach) - velocity;
+  const double most = std::sqrt(2 * jerk * std::abs(shortfall));
+  return PyFloat_FromDouble(demand + within(damping * shortfall, -most, most));
+}
+
+std::pair<double, double> interval(Listed rows, Listed literals, double low, double high) {
   for (Size i = 0; i < literals.size() && low == low && high == high; ++i) {
     const Listed literal(literals.at(i)), row(rows.at(argument<Size>(literal.at(0))));
-    const double sign = literal[1] ? -1 : 1, slope = sign * row[0], offset = sign * row[1];
+    const double sign = literal.at(1) == Py_True ? -1 : 1, slope = sign * row[0], offset = sign * row[1];
     if (slope > 0) {
       if (!(-offset / slope <= low)) low = -offset / slope;
     } else if (slope < 0) {
       if (!(-offset / slope >= high)) high = -offset / slope;
     } else if (!(slope == 0 && offset >= 0)) {
-      return floats({INFINITY, -INFINITY});
+      return {INFINITY, -INFINITY};
     }
   }
-  return floats({low, high});
+  return {low, high};
 }
 
-PyObject *column(const Numbers &values) {
-  const auto *bytes = reinterpret_cast<const char *>(values.data());
-  const Owned packed(PyBytes_FromStringAndSize(bytes, values.size() * sizeof(double)));
-  return PyObject_CallOneArg(new_column, packed.object);
-}
-
-PyObject *columns(PyObject *first, PyObject *given, double most) {
-  if (!is_listed(given) || !PyFloat_CheckExact(first) || !(std::abs(number(first)) <= most)) Py_RETURN_NONE;
-  const Listed pairs(given);
-  Numbers xs(pairs.size() + 1), ys(pairs.size() + 1, number(first));
-  for (Size i = 1; i <= pairs.size(); ++i) {
-    if (!is_listed(pairs.at(i - 1))) Py_RETURN_NONE;
-    const Listed pair(pairs.at(i - 1));
-    if (pair.size() != 2 || !PyFloat_CheckExact(pair.at(0)) || !PyFloat_CheckExact(pair.at(1))) Py_RETURN_NONE;
-    xs[i] = pair[0], ys[i] = pair[1];
-    if (!(xs[i - 1] <= xs[i] && xs[i] < FARTHEST && std::abs(ys[i]) <= most)) Py_RETURN_NONE;
+PyObject *nearest(Listed rows, Listed shared, Listed branches, double target) {
+  const auto [least, most] = interval(rows, shared, -INFINITY, INFINITY);
+  double best = 0, best_low = INFINITY, best_high = -INFINITY;
+  for (Size i = 0; i < branches.size(); ++i) {
+    auto [low, high] = interval(rows, Listed(branches.at(i)), least, most);
+    if (!(low <= high + ROUNDING)) continue;
+    if (low > high) low = high = (low + high) / 2;
+    const double found = within(target, low, high);
+    if (best_low > best_high || std::abs(found - target) < std::abs(best - target))
+      best = found, best_low = low, best_high = high;
   }
-  return PyTuple_Pack(2, Owned(column(xs)).object, Owned(column(ys)).object);
+  if (best_low > best_high) Py_RETURN_NONE;
+  return floats({best, best_low, best_high});
+}
+
+PyObject *columns(PyObject *first, PyObject *given) {
+  const auto exact = [](PyObject *items) { return PyTuple_CheckExact(items) || PyList_CheckExact(items); };
+  if (!exact(given) || !PyFloat_CheckExact(first)) Py_RETURN_NONE;
+  const Size count = Listed(given).size();
+  const Owned made_xs(PySequence_Repeat(zero, count + 1)), made_ys(PySequence_Repeat(zero, count + 1));
+  require(Listed(given).size() == count);
+  const Column xs(made_xs.object), ys(made_ys.object);
+  PyObject **pairs = PySequence_Fast_ITEMS(given);
+  ys[0] = number(first);
+  for (Size i = 0; i < count; ++i) {
+    // A long preview is spread over memory, so its pairs are asked for early.
+    if (i + 16 < count) __builtin_prefetch(pairs[i + 16]);
+    if (!exact(pairs[i]) || PySequence_Fast_GET_SIZE(pairs[i]) != 2) Py_RETURN_NONE;
+    PyObject **pair = PySequence_Fast_ITEMS(pairs[i]);
+    if (!PyFloat_CheckExact(pair[0]) || !PyFloat_CheckExact(pair[1])) Py_RETURN_NONE;
+    xs[i + 1] = PyFloat_AS_DOUBLE(pair[0]), ys[i + 1] = PyFloat_AS_DOUBLE(pair[1]);
+  }
+  return PyTuple_Pack(2, made_xs.object, made_ys.object);
+}
+
+WIDE Size count_faults(const double *xs, const double *ys, Size count, double most) {
+  Size faults = !(xs[count - 1] < FARTHEST) + !(std::abs(ys[0]) <= most);
+  for (Size i = 1; i < count; ++i) faults += !(xs[i - 1] <= xs[i]) | !(std::abs(ys[i]) <= most);
+  return faults;
+}
+
+PyObject *in_order(Column xs, Column ys, double most) {
+  require(xs.rows == ys.rows);
+  return PyBool_FromLong(!count_faults(xs.data, ys.data, xs.rows, most));
 }
 
 WIDE std::pair<double, double> range_of(const double *values, Size count) {
@@ -114,6 +154,11 @@ struct Walk {
     return x == start ? value : value + slope * (x - start);
   }
 };
+
+PyObject *value_at(Column xs, Column ys, double x) {
+  require(xs.rows == ys.rows);
+  return PyFloat_FromDouble(Walk{xs, ys}.at(x));
+}
 
 PyObject *interpolate(Array at, double shift, Column xs, Column ys) {
   require(xs.rows == ys.rows);
@@ -182,6 +227,12 @@ PyObject *product(Arguments given, Size count) {
   return found.release();
 }
 
+PyObject *blend(Array out, Array start, Array change, double share) {
+  require(start.size() == out.size() && change.size() == out.size());
+  for (Size i = 0; i < out.size(); ++i) out[i] = change[i] * share + start[i];
+  Py_RETURN_NONE;
+}
+
 PyObject *largest(Array matrix, Array vector, PyObject *less) {
   require(vector.size() == matrix.columns);
   Numbers values(matrix.rows);
@@ -218,13 +269,9 @@ struct Edge {
   }
 };
 
-PyObject *edges(Array by_plan, Array plan, Array by_input, Array widths, Array less, double share, double low,
-                double high) {
-  const Size count = by_plan.rows;
-  require(plan.size() == by_plan.columns && by_input.size() == count && widths.size() == count &&
-          less.size() == count);
-  Numbers middles(count);
-  times_vector(by_plan, plan.data, middles.data());
+PyObject *edges(Array middles, Array by_input, Array widths, Array less, double share, double low, double high) {
+  const Size count = middles.size();
+  require(by_input.size() == count && widths.size() == count && less.size() == count);
   const auto edge_at = [&](double u) {
     Edge edge{u, -INFINITY, INFINITY, 0, 0};
     for (Size i = 0; i < count; ++i) {
@@ -321,9 +368,10 @@ PyObject *kalman(Array covariance, Array step, Array process, Array seen, Array 
 }
 
 PyMethodDef functions[] = {
-    EXPORT(clamp),       EXPORT(yield_to),    EXPORT(interval), EXPORT(columns), EXPORT(extremes),
-    EXPORT(interpolate), EXPORT(ramps),       EXPORT(product),  EXPORT(largest), EXPORT(steepest),
-    EXPORT(edges),       EXPORT(exponential), EXPORT(powers),   EXPORT(kalman),  {},
+    EXPORT(clamp),    EXPORT(yield_to), EXPORT(pull),        EXPORT(nearest),     EXPORT(columns), EXPORT(in_order),
+    EXPORT(extremes), EXPORT(value_at), EXPORT(interpolate), EXPORT(ramps),       EXPORT(product), EXPORT(blend),
+    EXPORT(largest),  EXPORT(steepest), EXPORT(edges),       EXPORT(exponential), EXPORT(powers),  EXPORT(kalman),
+    {},
 };
 PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr};
 
@@ -332,8 +380,8 @@ PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", nullptr, -1, functions, 
 PyMODINIT_FUNC PyInit__kernel() {
   import_array();
   PyObject *plain = PyImport_ImportModule("dtcbf_ros.kernel.plain");
-  new_column = plain ? PyObject_GetAttrString(plain, "column") : nullptr;
+  zero = plain ? PyObject_CallMethod(plain, "column", "([d])", 0.0) : nullptr;
   Py_XDECREF(plain);
-  if (!new_column) return nullptr;
+  if (!zero) return nullptr;
   return PyModule_Create(&module);
 }

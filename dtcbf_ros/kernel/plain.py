@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from typing import Any, TypeAlias, cast
@@ -13,10 +14,14 @@ from scipy.linalg.lapack import dposv
 Array = NDArray[np.floating[Any]]
 Column: TypeAlias = "array[float]"  # as compact as an `Array`, and its items come out as plain floats
 Edge = tuple[float, float, float]  # an input, and the least and the most aim that go with it
+Literals: TypeAlias = Sequence[tuple[int, bool]]  # the indices of rows, and whether each is negated
 
 column = cast(Callable[[Iterable[float] | bytes], Column], partial(array, "d"))
 
 _FARTHEST = 1e9
+# A state that rides a barrier leaves a single admissible input, and rounding can cross the two
+# ends of that interval. Ends crossed by no more than this are taken as meeting.
+_ROUNDING = 1e-11
 _TOUCHING = 1e-9  # bounds on the aim that cross by no more than this are taken as meeting
 _NO_STEP = 1e-13
 
@@ -36,14 +41,62 @@ def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> 
     )
 
 
-def interval(
-    rows: Sequence[tuple[float, float]], literals: Sequence[tuple[int, bool]], low: float, high: float
-) -> tuple[float, float]:
-    """Narrow [low, high] to where the literals, each (index, negated), hold.
+def pull(
+    error: float,
+    velocity: float,
+    demand: float,
+    gain: float,
+    damping: float,
+    able: tuple[float, float, float],
+    speed: float,
+) -> float:
+    """The total acceleration that brings an offset `error` to zero without overshoot.
 
+    Near zero this is `demand - damping (velocity + gain error)`, where `demand` is the curve's own
+    acceleration. Further out, the speed of approach is kept to what can be shed in time, by a car that is
+    `able` of so much acceleration, jerk and braking.
+    """
+    (acceleration, jerk, braking), distance = able, abs(error)
+    brake = clamp(acceleration - (demand if error > 0 else -demand), 0.05 * acceleration, braking)
+    # Each cap stays below the speed that could just be shed, sqrt(2 brake d) and (9 jerk d^2 / 8)^(1/3),
+    # by about 0.55, which leaves room for the lag. The last keeps the heading within 30 degrees.
+    approach = min(
+        gain * distance,
+        math.sqrt(0.6 * brake * distance),
+        0.6 * (jerk * distance * distance) ** (1 / 3),
+        0.5 * speed,
+    )
+    shortfall = (-approach if error > 0 else approach) - velocity
+    most = math.sqrt(2 * jerk * abs(shortfall))
+    return demand + clamp(damping * shortfall, -most, most)
+
+
+def nearest(
+    rows: Sequence[tuple[float, float]], shared: Literals, branches: Sequence[Literals], target: float
+) -> tuple[float, float, float] | None:
+    """The u nearest to `target` at which the `shared` literals and those of a branch hold, or None.
+
+    The ends of that branch's interval follow it. A tie goes to the earlier branch.
     A row stands for slope * u + offset >= 0. One that holds NaN never does.
     """
+    best, bounds = None, _interval(rows, shared, -math.inf, math.inf)
+    for branch in branches:
+        low, high = _interval(rows, branch, *bounds)
+        if low <= high + _ROUNDING:
+            if low > high:
+                low = high = (low + high) / 2
+            found = clamp(target, low, high)
+            if best is None or abs(found - target) < abs(best[0] - target):
+                best = found, low, high
+    return best
+
+
+def _interval(
+    rows: Sequence[tuple[float, float]], literals: Literals, low: float, high: float
+) -> tuple[float, float]:
     for index, negated in literals:
+        if math.isnan(low) or math.isnan(high):
+            break
         slope, offset = rows[index]
         if negated:
             slope, offset = -slope, -offset
@@ -55,26 +108,24 @@ def interval(
                 high = bound
         elif not (slope == 0.0 and offset >= 0.0):
             return math.inf, -math.inf
-        if math.isnan(low) or math.isnan(high):
-            break
     return low, high
 
 
-def columns(first: float, pairs: Sequence[Any], most: float) -> tuple[Column, Column] | None:
-    """The xs and the ys of (0, first) and of `pairs`.
-
-    None unless all are plain floats, the xs ascend and are finite, and no y is larger in size than `most`.
-    """
+def columns(first: float, pairs: Sequence[Any]) -> tuple[Column, Column] | None:
+    """The xs and the ys of (0, first) and of `pairs`. None unless those are lists or tuples of two floats."""
     if type(pairs) not in (list, tuple) or not set(map(type, pairs)) <= {list, tuple}:
         return None
     try:
         xs, ys = zip((0.0, first), *pairs, strict=True)
     except ValueError:
         return None
-    if set(map(type, xs + ys)) != {float} or math.isnan(sum(xs) + sum(ys)):
-        return None
-    fit = tuple(sorted(xs)) == xs and xs[-1] < _FARTHEST and max(map(abs, ys)) <= most
-    return (column(xs), column(ys)) if fit else None
+    return (column(xs), column(ys)) if set(map(type, xs + ys)) == {float} else None
+
+
+def in_order(xs: Column, ys: Column, most: float) -> bool:
+    """Whether the xs ascend and stay finite, and all ys are numbers no larger in size than `most`."""
+    along = np.frombuffer(xs)
+    return bool(xs[-1] < _FARTHEST and (along[:-1] <= along[1:]).all() and np.abs(ys).max() <= most)
 
 
 def extremes(values: Column, count: int) -> tuple[float, float]:
@@ -83,8 +134,17 @@ def extremes(values: Column, count: int) -> tuple[float, float]:
     return first.item(first.argmin()), first.item(first.argmax())
 
 
+def value_at(xs: Column, ys: Column, x: float) -> float:
+    """Linear between the points, and constant beyond them."""
+    passed = bisect_right(xs, x)
+    value = ys[max(0, passed - 1)]
+    if 0 < passed < len(xs):
+        value += (ys[passed] - value) * (x - xs[passed - 1]) / (xs[passed] - xs[passed - 1])
+    return value
+
+
 def interpolate(at: Array, shift: float, xs: Column, ys: Column) -> Array:
-    """At the ascending places `at + shift`: linear between the points, and constant beyond them."""
+    """The same at the ascending places `at + shift`."""
     return np.interp(at + shift if shift else at, np.frombuffer(xs), np.frombuffer(ys))
 
 
@@ -120,6 +180,12 @@ def product(matrix: Array, *parts: Array | tuple[float, ...]) -> Array:
     return matrix.dot(np.concatenate(parts))
 
 
+def blend(out: Array, start: Array, change: Array, share: float) -> None:
+    """out = start + share change."""
+    np.multiply(change, share, out=out)
+    out += start
+
+
 def largest(matrix: Array, vector: Array, less: Array | None) -> float:
     """The largest size in matrix @ vector - less."""
     sizes = np.abs(matrix.dot(vector) if less is None else matrix.dot(vector) - less)
@@ -133,8 +199,7 @@ def steepest(values: Array) -> float:
 
 
 def edges(
-    by_plan: Array,
-    plan: Array,
+    middles: Array,
     by_input: Array,
     widths: Array,
     less: Array,
@@ -144,11 +209,11 @@ def edges(
 ) -> tuple[Edge, Edge] | None:
     """The least and the greatest u from `low` to `high` that has an aim, or None.
 
-    In each row, |by_plan @ plan + by_input u - aim| <= widths - share less. The room between the bounds on
+    In each row, |middles + by_input u - aim| <= widths - share less. The room between the bounds on
     the aim is concave and piecewise linear in u. So Newton's method, from both ends at once, never steps
     past its zeros, and soon gets there.
     """
-    rows = np.array([by_plan.dot(plan), by_input, widths - share * less])
+    rows = np.array([middles, by_input, widths - share * less])
     for _ in range(len(widths)):
         # Minus the least aim, and the most, at each of the two inputs.
         bounds = np.array([(-1.0, -low, 1.0), (1.0, low, 1.0), (-1.0, -high, 1.0), (1.0, high, 1.0)]).dot(

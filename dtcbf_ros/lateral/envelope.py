@@ -8,7 +8,7 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
-from dtcbf_ros.lateral.barriers.predictive import PLANNED
+from dtcbf_ros.lateral.barriers.lookahead import PLANNED
 from dtcbf_ros.lateral.barriers.rows import Demands, Rows
 from dtcbf_ros.lateral.barriers.tables import PLAN, Blend, tables_for
 from dtcbf_ros.lateral.car.bicycle import understeer

@@ -19,7 +19,7 @@ class Insight(NamedTuple):
 
     def allowed(self, rows: int | None = None) -> tuple[float, float] | None:
         """The least and the greatest command that the actuator and so many of the lane's rows admit."""
-        low, high = self.window[:2]
+        low, high = self.window.low, self.window.high
         for slope, value in self.option.rows[:rows]:
             if slope:
                 low, high = (

@@ -4,25 +4,23 @@ import math
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.errors import InputError
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.inputs.checks import (
     MAX_ANGLE,
-    MAX_LANES,
     MAX_NOMINAL,
     MAX_OFFSET,
     MAX_SPEED,
-    Corridor,
-    check_lanes,
+    check_geometry,
     check_state,
     within,
 )
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.inputs.feeds import Feed
 from dtcbf_ros.lateral.inputs.speed import SpeedRelay, lowered
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.tick import ERROR, EXPLANATIONS, OK, WARN, Tick
-from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
+from dtcbf_ros.lateral.types import Result, Status, VehicleState
 from dtcbf_ros.messages import (
     SECOND,
     Command,
@@ -287,21 +285,11 @@ class Supervisor:
         reference = lanes[ids.index(message.lane_id) if len(ids) > 1 else 0]
         offset = message.offset - reference.offset
         heading = math.remainder(message.heading_error, math.tau) - reference.heading
-        lanes = [Corridor(lane.id, lane.offset + offset, lane.heading + heading, *lane[3:]) for lane in lanes]
+        lanes = [lane.placed(lane.offset + offset, lane.heading + heading) for lane in lanes]
         self._view, self._mismatch = _View(state, lanes, self._state.stamp, now), ""
 
     def _check_road(self, road: RoadMessage) -> list[Corridor]:
-        """Return the lanes as seen from the line that they share."""
-        if len(road.lanes) > MAX_LANES:
-            raise InputError(f"there are {len(road.lanes)} lanes, and there must be 1 to {MAX_LANES}")
-        lanes = []
-        for lane in road.lanes:
-            if len(lane.preview_distance) != len(lane.preview_curvature):
-                raise InputError(f"lane '{lane.id}': preview_distance and preview_curvature differ in length")
-            preview = list(zip(lane.preview_distance, lane.preview_curvature))
-            place = (-lane.center_offset, -lane.center_heading, lane.curvature)
-            lanes.append(Lane(lane.id, *place, preview, lane.width or None, lane.end_distance, lane.blocked))
-        return check_lanes(lanes, self.config)
+        return check_geometry(road.lanes, self.config)
 
 
 def _check_state(message: StateMessage) -> VehicleState:

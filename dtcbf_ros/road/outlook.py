@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtcbf_ros.cbf.alternatives import Alternatives, Case
+from dtcbf_ros.cbf.alternatives import Alternatives
 from dtcbf_ros.cbf.formula import Array, Atom, any_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import PLANNED, pace, stoppable, stopping_distance
@@ -165,8 +165,8 @@ class Outlook:
             fastest = (clear - along - self._half - config.adapter.clearance) / max(seconds, 1e-3)
         past = (-1.0, min(fastest, _FAST))
         rows = (past, _CLOSED) if on_the_left else (_CLOSED, past)
-        best = self._choice.solve([Case((*rows, (-1.0, stoppable(config, wanted - along))), _FAST)])
-        station = along + stopping_distance(config, best.input if best else 0.0)
+        best = self._choice.solve((*rows, (-1.0, stoppable(config, wanted - along))), _FAST)
+        station = along + stopping_distance(config, best[0] if best else 0.0)
         return Walls(max(wanted, station), max(stops, station))
 
 

@@ -1,6 +1,7 @@
 """Which commands a backup can take over from: by the proof where it applies, and else as well as can be."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.assumptions import OUTSIDE_SET
+from dtcbf_ros.lateral.barriers.lookahead import Road
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.model import OFFSET, STATES
-from dtcbf_ros.lateral.inputs.checks import Corridor
 
 # Outside the proof, these shares of the limit are given up from the reserve in turn. The least that will
 # do leaves so little choice that the command is the backup's hardest.
@@ -23,7 +24,8 @@ _ANY = (-1.0, 1.0)  # changes of command
 _SAME_COMMAND = 1e-9
 
 
-class Admitted(NamedTuple):
+@dataclass(slots=True)
+class Admitted:
     """The least and the greatest change of command, with their aims, and on what grounds."""
 
     edges: Edges
@@ -32,16 +34,6 @@ class Admitted(NamedTuple):
     forced: bool = False  # the driver has no say
     overhang: bool = False  # the centre of the car keeps to the lane, but not the ends of its body
     urgent: bool = False  # some of the reserve is gone
-
-
-class Road(NamedTuple):
-    """A lane from where this tick's command arrives."""
-
-    lane: Corridor
-    coming: Array  # its curvature at each tick
-    tightest: float
-    demands: Demands
-    followable: bool  # whether its near part is within what the car can do
 
 
 class _Held(NamedTuple):
@@ -76,12 +68,13 @@ class Admission:
 
     def commit(self, lane: str, change: float) -> None:
         """This change of command was sent."""
-        offer, self._offered = self._offered.get(lane), {}
+        offer = self._offered.get(lane)
         self._taken = offer and (lane, change, offer)
+        self._offered.clear()
 
     def by_proof(self, road: Road, plan: Array, window: Interval, age: int, settled: int) -> Admitted | None:
         """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
-        lane, coming, _, demands, _ = road
+        lane, coming, demands = road.lane, road.coming, road.demands
         rows, far = self.rows(lane.has_width), coming.item(-1)
         doubt = rows.doubt(plan, lane.limit, self._mismatch(road, plan), settled)
         if edges := rows.proved(plan, doubt, demands, window):
@@ -162,6 +155,7 @@ def _centred(plan: Array) -> Array:
 
 
 def _furthest(rows: Rows, plan: Array, edges: Edges) -> float:
-    plan[CHANGE] = change = (edges[0][0] + edges[1][0]) / 2
-    plan[AIM] = aim_between(edges, change, 0.0)
+    """Of the backup after the command half-way between the edges, with the aim nearest to the centre."""
+    (low, least, most), (high, last_least, last_most) = edges
+    plan[CHANGE], plan[AIM] = 0.5 * (low + high), 0.5 * clamp(0.0, least + last_least, most + last_most)
     return rows.furthest(plan)

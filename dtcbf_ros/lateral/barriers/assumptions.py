@@ -2,19 +2,14 @@
 
 import math
 
-from dtcbf_ros import kernel
-from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.config.schema import Bounds
-from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.estimator import Estimator
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 _STEADY_SPEED, _SPEED_TIME = 0.01, 1.0  # the speed keeps within this share of its mean over so many s
 _WARM_UP = 0.3  # s beyond the delay, before a first estimate is relied on
 _PROBATION = 1.0  # s for which errors must keep their bounds again
 _PROMISE_TIME = 0.5  # s over which a preview is held against the road that comes
-_SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 _SLACK = 0.1  # share of a previewed change that may be owed to a wrong distance
 
 STARTING = "the estimator has only just started"
@@ -54,7 +49,7 @@ class Assumptions:
         period = config.period
         seconds, caveat = self._waiting[0] - period, self._waiting[1]
         self.settled += 1
-        if not self._mean_speed > 0:
+        if not self._mean_speed > 0.0:
             self._mean_speed = speed
         self._mean_speed += (speed - self._mean_speed) * period / _SPEED_TIME
         if estimator.jumped or estimator.speed < slowest:
@@ -68,7 +63,7 @@ class Assumptions:
             return CHANGING_SPEED
         if estimator.age not in ages:
             return STALE if estimator.age > ages[-1] else AGEING
-        return caveat if seconds > 0 else ""
+        return caveat if seconds > 0.0 else ""
 
     def of_the_past(self, config: Config, lane: Corridor, speed: float, age: float) -> str:
         """Call once per tick, with the lane followed as it was measured `age` seconds ago."""
@@ -77,40 +72,12 @@ class Assumptions:
         seconds, caveat = self._broken[0] - period, self._broken[1]
         if promise is not None and promise.id == lane.id:
             expected = promise.curvature_at(self._travelled - speed * age)
-            allowed = 2 * config.bounds.curvature + _SLACK * abs(expected - promise.curvatures[0]) + 1e-12
+            allowed = 2.0 * config.bounds.curvature + _SLACK * abs(expected - promise.curvatures[0]) + 1e-12
             if abs(lane.curvatures[0] - expected) > allowed:
                 seconds, caveat = _PROMISE_TIME, SURPRISING_ROAD
-            elif promise.limit - lane.limit > config.bounds.offset / 2:
+            elif promise.limit - lane.limit > 0.5 * config.bounds.offset:
                 seconds, caveat = _PROMISE_TIME, NARROWING
         if promise is None or promise.id != lane.id or self._since >= _PROMISE_TIME:
             self._promise, self._travelled, self._since = lane, speed * age, 0.0
         self._broken = seconds, caveat
-        return caveat if seconds > 0 else ""
-
-
-class RoadCheck:
-    """Which roads the proof takes on at one speed. No check here turns on where along the road the car is.
-
-    A road that is certified once must never be dropped for an error within bounds.curvature. So there
-    is a band beyond each limit, in which the proof goes on steering but certifies nothing new.
-    """
-
-    def __init__(self, config: Config, speed: float, sharpest: float) -> None:
-        by_rate = config.actuator.max_rate / 2 / steering_per_curvature(config.vehicle, speed)
-        self._error, self._sharpest = config.bounds.curvature, sharpest
-        self._steepest = config.period * min(config.limits.max_jerk / speed**2, by_rate) + 2 * self._error
-        self._turn = max(config.bounds.yaw_rate, Bounds.yaw_rate) / speed
-
-    def linear_up_to(self, limit: float) -> float:
-        """The model takes a lane to turn alike across its width. Up to here, that errs by bounds.yaw_rate."""
-        return min(math.sqrt(self._turn / limit), _SMALL / limit) if limit > 0 else 0.0
-
-    def judge(self, curvatures: Array, tightest: float, linear: float) -> tuple[bool, str]:
-        """Whether the proof steers, given the curvature at each coming tick; and the caveat."""
-        if not tightest:
-            return True, ""
-        too_steep = kernel.steepest(curvatures) - self._steepest
-        spare = (linear if linear < self._sharpest else self._sharpest) - tightest
-        if too_steep <= 0 and spare >= 2 * self._error:
-            return True, ""
-        return too_steep <= 4 * self._error and spare >= 0, SHARP_ROAD
+        return caveat if seconds > 0.0 else ""

@@ -3,15 +3,15 @@
 import math
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.kernel import clamp, yield_to
+from dtcbf_ros.kernel import clamp, pull, yield_to
 from dtcbf_ros.lateral.barriers.method import Window
 from dtcbf_ros.lateral.barriers.readout import Motion
 from dtcbf_ros.lateral.barriers.rows import Interval
 from dtcbf_ros.lateral.barriers.tables import JERK_TIME, Gains
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.model import steady_turn
-from dtcbf_ros.lateral.decide.law import authority, kept_margin, pull
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.decide.law import authority, kept_margin
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
@@ -35,7 +35,8 @@ class Comfort:
 
     def __init__(self, config: Config, gains: Gains, speed: float, resting_margin: float) -> None:
         self._config, self._speed, self._margin = config, speed, _CLEAR * resting_margin
-        self._limit = self._rest = 0.0  # the last lane's limit, and where a car rests in it
+        self._limit, self._usual_rests = 0.0, (0.0, 0.0)  # the last lane's limit, and where a car rests in it
+        self._most, self._square = config.limits.max_acceleration, speed * speed
         self.able = able = authority(config, speed)
         self._wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
         self._jerk_per_tick = _SHARE * config.limits.max_jerk * config.period
@@ -57,23 +58,27 @@ class Comfort:
         periods, (self._by_soon, self._by_later) = window.held, response
         self._command = command if window.doubted else None
         # A command that stays for several periods must make the changes of them all.
-        self._stride = self._jerk_per_tick * (periods - 1) / self._by_later
-        self._steps = 1.0 if periods == 1 else (1 - (1 - self._undone) ** periods) / self._undone
+        if periods == 1:
+            self._stride, self._steps = 0.0, 1.0
+        else:
+            self._stride = self._jerk_per_tick * (periods - 1) / self._by_later
+            self._steps = (1 - (1 - self._undone) ** periods) / self._undone
 
     def law(self, motion: Motion, lane: Corridor) -> float:
         """The built-in law, which makes for the middle of where the body fits. Only `grip` limits it."""
-        demand = self._speed**2 * motion.curvature
+        demand = self._square * motion.curvature
         error = motion.offset - (clamp(0.0, *self._rests(lane, motion.curvature)) if lane.has_width else 0.0)
         wanted = pull(error, motion.velocity, demand, self._to_centre, self._damping, self.able, self._speed)
         return self._steps * (self._unpulled(motion) + self._per_acceleration * wanted)
 
     def grip(self, motion: Motion, lane: Corridor, braking: float = 1.0) -> Interval:
         """Within limits.max_acceleration, and the share `braking` of it against the drift."""
-        most, by_soon, by_later = self._config.limits.max_acceleration, self._by_soon, self._by_later
-        right, left = (-braking * most, most) if motion.velocity > 0 else (-most, braking * most)
+        most, by_soon, by_later = self._most, self._by_soon, self._by_later
+        right, left = (-braking * most, most) if motion.velocity > 0.0 else (-most, braking * most)
         low, high = (right - motion.later) / by_later, (left - motion.later) / by_later
         if self._command is not None:
-            low, high = yield_to(*self._leash(motion, lane, self._command), low, high)
+            least, furthest = self._leash(motion, lane, self._command)
+            low, high = yield_to(least, furthest, low, high)
         return yield_to(low, high, (right - motion.soon) / by_soon, (left - motion.soon) / by_soon)
 
     def smooth(self, motion: Motion) -> Interval:
@@ -87,22 +92,18 @@ class Comfort:
 
         `haste` is the share of the usual rate of approach.
         """
-        offset, velocity, curvature, _, now, _, _ = motion
-        speed, most, gain, damping = (
-            self._speed,
-            self._config.limits.max_acceleration,
-            haste * self._to_edge,
-            self._damping,
+        offset, velocity, now, demand = (
+            motion.offset,
+            motion.velocity,
+            motion.now,
+            self._square * motion.curvature,
         )
-        able, demand = self.able if len(lane.distances) > 1 else self._wary, speed * speed * curvature
-        gentle = _SHARE * most + (1 - _SHARE) * clamp(abs(demand), 0.0, most)
-        right_rest, left_rest = self._rests(lane, curvature)
-        right = clamp(
-            pull(offset - right_rest, velocity, demand, gain, damping, able, speed), -gentle, math.inf
-        )
-        left = clamp(
-            pull(offset - left_rest, velocity, demand, gain, damping, able, speed), -math.inf, gentle
-        )
+        able, gain = self.able if len(lane.distances) > 1 else self._wary, haste * self._to_edge
+        gentle = _SHARE * self._most + (1.0 - _SHARE) * clamp(abs(demand), 0.0, self._most)
+        right, left = self._rests(lane, motion.curvature)
+        right = pull(offset - right, velocity, demand, gain, self._damping, able, self._speed)
+        left = pull(offset - left, velocity, demand, gain, self._damping, able, self._speed)
+        right, left = right if right > -gentle else -gentle, left if left < gentle else gentle
         unpulled, scale = self._steps * self._unpulled(motion), self._steps * self._per_acceleration
         return unpulled + scale * right, unpulled + scale * left, right > now + _SHARP or left < now - _SHARP
 
@@ -122,29 +123,25 @@ class Comfort:
         if motion.curvature:
             by_law = math.copysign(1.0, motion.curvature) * (centre - self.law(motion, lane))
             outwards = clamp(by_law, slack * max(1 - demand / (_LEASH[0] * most), _LEAST_OUTWARDS), slack)
-        right, left = (
-            math.inf
-            if side * motion.velocity > min(_DRIFTING, lane.limit - side * motion.offset)
-            else allowed
-            for side, allowed in zip(
-                (1, -1), (outwards, slack) if motion.curvature > 0 else (slack, outwards)
-            )
-        )
+        right, left = (outwards, slack) if motion.curvature > 0 else (slack, outwards)
+        if motion.velocity > min(_DRIFTING, lane.limit - motion.offset):
+            right = math.inf
+        if -motion.velocity > min(_DRIFTING, lane.limit + motion.offset):
+            left = math.inf
         return centre - right, centre + left
 
     def _unpulled(self, motion: Motion) -> float:
         """The change of command that makes for no acceleration at all."""
         pulled = self._per_offset * motion.offset + self._per_velocity * motion.velocity
-        return motion.backup + pulled - self._per_acceleration * self._speed**2 * motion.curvature
+        return motion.backup + pulled - self._per_acceleration * self._square * motion.curvature
 
     def _rests(self, lane: Corridor, curvature: float) -> Interval:
         """The offsets at which a car pushed to the right and to the left comes to rest."""
         if lane.limit != self._limit:
-            self._limit = lane.limit
-            self._rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
-        rest = self._rest
+            rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
+            self._limit, self._usual_rests = lane.limit, (-rest, rest)
         if not (lane.has_width and curvature):
-            return -rest, rest
-        half = self._config.vehicle.length / 2
+            return self._usual_rests
+        half, rest = self._config.vehicle.length / 2, self._usual_rests[1]
         swing, bent = half * abs(curvature * self._slip), half * half / 2 * curvature
         return yield_to(-math.inf, math.inf, max(0.0, swing + bent) - rest, rest - max(0.0, swing - bent))

@@ -1,18 +1,20 @@
 """What the controller needs from a method: barrier rows and a law for each lane."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 from dtcbf_ros.cbf.alternatives import Row
 from dtcbf_ros.cbf.formula import Array, Atom, Formula
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 MAX_HEADING = 1.0  # rad; no lane counts as held beyond this, as the models are for small angles
 
 
-class Window(NamedTuple):
+@dataclass(slots=True)
+class Window:
     """The commands that the actuator allows at this tick, and the periods since the last."""
 
     low: float
@@ -22,12 +24,9 @@ class Window(NamedTuple):
     telling: bool = True  # whether its tyres can be learnt from the car's motion
     doubted: bool = False  # whether the car may not be listening
 
-    @property
-    def on_time(self) -> bool:
-        return 0.5 < self.periods < 1.5
 
-
-class Option(NamedTuple):
+@dataclass(slots=True)
+class Option:
     """What one lane asks of the steering at this tick."""
 
     rows: Sequence[Row]  # one for each atom of the method
@@ -35,9 +34,9 @@ class Option(NamedTuple):
     recovery: Callable[[], float]  # gives the command back to this lane, for when no lane can be held
     barrier: float
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
-    side: float = 0.0  # m, how far to the left it leads
     caveat: str = "method paper has no proof for a real car"  # why the proof does not cover it
     overhang: bool = False  # the car's centre can keep to the lane, but not its corners
+    side: float = 0.0  # m, how far to the left it leads; only worked out for law.preferred_side
 
 
 class Method(Protocol):

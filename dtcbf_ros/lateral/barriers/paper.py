@@ -10,12 +10,13 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Atom, Formula
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Vehicle
-from dtcbf_ros.kernel import clamp
+from dtcbf_ros.kernel import clamp, pull
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model, slip_share
 from dtcbf_ros.lateral.car.model import steady_turn
-from dtcbf_ros.lateral.decide.law import authority, pull
-from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
+from dtcbf_ros.lateral.decide.law import authority
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 POLES = (0.95, 0.8, 0.85, 0.9)  # at 100 Hz
@@ -117,7 +118,7 @@ class PaperMethod:
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        speed, period, (low, high, *_) = state.speed, self._config.period, window
+        speed, period, low, high = state.speed, self._config.period, window.low, window.high
         if speed != self._speed:
             self._set_speed(speed)
         # An old measurement is carried to the present, through the commands sent since.
@@ -139,8 +140,8 @@ class PaperMethod:
 
         options = []
         for lane in lanes:
-            _, y, psi, _, curvatures, limit, *_ = lane.ahead(distance, sideways, turn) if distance else lane
-            r_d = speed * curvatures[0]
+            seen = lane.ahead(distance, sideways, turn) if distance else lane
+            y, psi, limit, r_d = seen.offset, seen.heading, seen.limit, speed * seen.curvatures[0]
             v = nu + speed * psi
             drift = a11 * nu + a12 * r + speed * (r - r_d)  # -F_0 / M
             z = v + period * drift

@@ -4,6 +4,7 @@ docs/guarantees.md gives the theorem. Commands here are tangents of the tyre ang
 """
 
 import math
+from functools import partial
 from operator import gt
 from typing import ClassVar
 
@@ -13,21 +14,20 @@ from dtcbf_ros.cbf.formula import Array, Atom, Formula, all_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers import assumptions
-from dtcbf_ros.lateral.barriers.admission import Admission, Admitted, Road
+from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
 from dtcbf_ros.lateral.barriers.comfort import Comfort
+from dtcbf_ros.lateral.barriers.lookahead import Lookahead
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
-from dtcbf_ros.lateral.barriers.preview import Trend, curvatures_along
+from dtcbf_ros.lateral.barriers.preview import Trend
 from dtcbf_ros.lateral.barriers.readout import Motion, Readout
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
+from dtcbf_ros.lateral.car.model import STATES
 from dtcbf_ros.lateral.inputs.agreement import FROZEN, Agreement
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
-# The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
-# In a tight curve it still has the second share on top of the curve's own.
-PLANNED, _SPARE = 0.87, 0.12
 # To keep a lane whose own curve is within the limit, errors may call for this share of it. That takes a
 # backup which comes beyond the first share of the lane: with more room, the extra only rocks a car that
 # oversteers. Short of the second, it only hastens the car to its limit, and fades as the car gets there.
@@ -58,6 +58,7 @@ class PredictiveMethod:
     # Made anew whenever the tables move to another speed or age.
     _readout: Readout
     _comfort: Comfort
+    _lookahead: Lookahead
     _surprises: list[float]  # the most that errors within the bounds can give
 
     def __init__(self, config: Config, comfort: bool = True) -> None:
@@ -98,14 +99,14 @@ class PredictiveMethod:
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        self._by_law, self._plans = by_law, {}
+        self._plans = {}
         config, estimator, tables = self._config, self._estimator, self._blend.tables
         estimator.learner.telling = window.telling
         estimator.measure(state, lanes, self._followed, tables.ages)
         if moved := self._blended != (estimator.speed, estimator.age):
             self._move_tables()
         estimator.catch_up(self._blend.gains.observers if estimator.speed >= tables.slowest else None)
-        if moved or self._readout.outdated:
+        if moved or self._readout.outdated():
             self._readout.refresh()
 
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
@@ -119,7 +120,7 @@ class PredictiveMethod:
             estimator.omitted,
             state.yaw_rate / state.speed,
         )
-        if self._agreement.strained > 0:  # a latency that nobody told of would pass for soft tyres
+        if self._agreement.strained > 0.0:  # a latency that nobody told of would pass for soft tyres
             self.unlearn()
         if estimator.freeze.found:
             self.problem = FROZEN
@@ -127,13 +128,16 @@ class PredictiveMethod:
             self.problem = f"this car has no backup above {tables.fastest:.0f} m/s: check the speed's unit"
         of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
         of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
-        caveat = of_the_car or of_the_past or ("" if window.on_time else assumptions.LATE_TICK)
+        caveat = of_the_car or of_the_past or ("" if 0.5 < window.periods < 1.5 else assumptions.LATE_TICK)
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, config.period)
-        self._haste += (1 - self._haste) * config.period / _CALMING
+        self._haste += (1.0 - self._haste) * config.period / _CALMING
         self._comfort.begin(window, self._command, self._readout.response)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
-        return [self._option(lane, changes, caveat, len(lanes) > 1) for lane in lanes]
+        options, sided = [], len(lanes) > 1 and config.law.preferred_side != "none"
+        for lane in lanes:
+            options.append(self._option(lane, changes, caveat, by_law, sided))
+        return options
 
     def backup(self, lane: str) -> tuple[Array, Array] | None:
         if lane not in self._plans:
@@ -157,45 +161,54 @@ class PredictiveMethod:
             Comfort(config, blend.gains, self._pace, margin),
             blend.gains.surprises.ravel().tolist(),
         )
-        self._sharpest = self._comfort.able.acceleration / self._pace**2
-        self._road_check = assumptions.RoadCheck(config, self._pace, self._sharpest)
-        # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
-        ticks = np.arange(0.5 - estimator.span, len(blend.tables.shapes))
-        extra = (self._pace - estimator.speed) * np.maximum(ticks, 0)
-        self._stations = config.period * (estimator.speed * (estimator.span + ticks) + extra)
+        self._lookahead = Lookahead(config, blend.tables, estimator.speed, estimator.span)
 
-    def _option(self, lane: Corridor, changes: Interval, caveat: str, in_a_split: bool) -> Option:
-        road, plan, fixed, motion = self._look_ahead(lane, blind=bool(caveat) and len(lane.distances) == 1)
-        admission, settled = self._admission, self._assumptions.settled
-        rows, proving, admitted = admission.rows(lane.has_width), False, None
-        if not caveat and lane.limit < rows.narrowest:
-            caveat = assumptions.NO_ROOM
-        elif not caveat:
-            proving, caveat = self._road_check.judge(road.coming, road.tightest, self._linear)
-        if proving:
-            admitted = admission.by_proof(road, fixed, changes, self._estimator.age, settled)
-            admitted = admitted._replace(caveat=caveat) if admitted and caveat else admitted
-        used = fixed if admitted else plan
+    def _option(self, lane: Corridor, changes: Interval, caveat: str, by_law: bool, sided: bool) -> Option:
+        estimator, admission, lookahead, previewed = self._estimator, self._admission, self._lookahead, lane
+        if caveat and len(lane.distances) == 1:
+            previewed = self._trend.continued(self._config, lane, estimator.speed, self._comfort.able)
+        road = lookahead.road(lane, previewed, estimator.lead)
+        plan, fixed, motion = self._readout.read(lane, road.curvatures)
+        if road.tightest > lookahead.sharpest:
+            # The law never asks for more than the car has, and a far curve is no reason to give up yet.
+            cut, far_cut = lookahead.possible(road)
+            plan, motion = self._readout.read(lane, far_cut)[0], self._readout.read(lane, cut)[2]
+
+        rows, used, admitted, gripped = admission.rows(lane.has_width), plan, None, False
+        if not caveat:
+            proving, caveat = (
+                (False, assumptions.NO_ROOM) if lane.limit < rows.narrowest else lookahead.judge(road)
+            )
+            if proving:
+                fixed = np.concatenate([fixed, plan[STATES:]])
+                if admitted := admission.by_proof(
+                    road, fixed, changes, estimator.age, self._assumptions.settled
+                ):
+                    used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
             share = self._effort(rows.furthest(plan), lane, motion) if road.followable else 1.0
-            changes = yield_to(*changes, *self._comfort.grip(motion, lane, share))
-            utmost = share * self._config.limits.max_acceleration
-            admitted = admission.by_effort(
-                road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET, self._by_law
+            (least, most), gripped = self._comfort.grip(motion, lane, share), share == 1.0
+            changes, utmost = (
+                yield_to(changes[0], changes[1], least, most),
+                self._config.limits.max_acceleration,
             )
+            why = caveat or assumptions.OUTSIDE_SET
+            admitted = admission.by_effort(road, plan, changes, share * utmost, why, by_law)
             if admitted is None and road.followable and _inside(lane) >= 0:
-                utmost = _AT_STAKE * self._config.limits.max_acceleration
-                admitted = admission.barely(road, plan, changes, utmost, caveat or assumptions.OUTSIDE_SET)
+                admitted = admission.barely(road, plan, changes, _AT_STAKE * utmost, why)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
-            if admitted and not caveat and admission.has_way_in(road, plan, settled):
-                admitted = admitted._replace(forced=True)
-        side = self._side(motion, road.coming) if in_a_split else 0.0
+            if admitted and not caveat and admission.has_way_in(road, plan, self._assumptions.settled):
+                admitted.forced = True
+
         if (admitted is None or admitted.urgent) and lane.id == self._followed:
             self._haste = _CALMED
         if admitted is None:
-            return self._lost(lane, motion, changes, lane.limit - rows.furthest(plan), side)
-        self._plans[lane.id] = rows, used
-        return self._held(lane, motion, admitted, side)
+            option = self._lost(lane, motion, changes, lane.limit - rows.furthest(plan))
+        else:
+            self._plans[lane.id], option = (rows, used), self._held(lane, motion, admitted, by_law, gripped)
+        if sided:
+            option.side = self._side(motion, road.coming)
+        return option
 
     def _effort(self, furthest: float, lane: Corridor, motion: Motion) -> float:
         """The share of limits.max_acceleration that may be used outside the proof."""
@@ -206,59 +219,25 @@ class PredictiveMethod:
         short = _FADED_AT - abs(motion.now) / self._config.limits.max_acceleration
         return clamp(1 + 2 * short, 1.0, _AT_STAKE)
 
-    def _look_ahead(self, lane: Corridor, blind: bool) -> tuple[Road, Array, Array, Motion]:
-        """Return the road, the plans of the learnt car and of the fixed observer, and the motion."""
-        config, estimator, sharpest = self._config, self._estimator, self._sharpest
-        previewed = (
-            self._trend.continued(config, lane, estimator.speed, self._comfort.able) if blind else lane
-        )
-        lead, self._linear = (
-            estimator.lead * estimator.speed * config.period,
-            self._road_check.linear_up_to(lane.limit),
-        )
-        curvatures, tightest = curvatures_along(config, previewed, self._stations, lead, self._linear)
-        coming, (plan, fixed, motion) = curvatures[estimator.span :], self._readout.read(lane, curvatures)
-        near = far = self._planned(tightest if tightest < sharpest else sharpest)
-        followable = True
-        if tightest > sharpest or far > PLANNED * config.limits.max_acceleration:
-            ticks = self._admission.rows(lane.has_width).near_ticks
-            nearest = float(np.abs(coming[:ticks]).max())
-            followable, near = nearest <= sharpest, self._planned(nearest * (nearest <= sharpest))
-            if tightest > sharpest:
-                plan, motion = self._read_too_tight(lane, curvatures, sharpest, ticks)
-        return Road(lane, coming, tightest, Demands(lane.limit, near, far), followable), plan, fixed, motion
-
-    def _planned(self, curvature: float) -> float:
-        """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
-        most = self._config.limits.max_acceleration
-        share = curvature * self._pace * self._pace / most + _SPARE
-        return most * (PLANNED if share <= PLANNED else math.ceil(50 * share) / 50)
-
-    def _read_too_tight(
-        self, lane: Corridor, curvatures: Array, sharpest: float, near_ticks: int
-    ) -> tuple[Array, Motion]:
-        """The law never asks for more than the car has, and a far curve is no reason to give up yet."""
-        span = self._estimator.span
-        possible = np.concatenate([curvatures[:span], curvatures[span:].clip(-sharpest, sharpest)])
-        motion, near = self._readout.read(lane, possible)[2], slice(span, span + near_ticks)
-        possible[near] = curvatures[near]
-        return self._readout.read(lane, possible)[0], motion
-
-    def _held(self, lane: Corridor, motion: Motion, admitted: Admitted, side: float) -> Option:
-        ((right, _, _), (left, _, _)), furthest, caveat, forced, overhang, urgent = admitted
-        comfort, command, lowest, highest = self._comfort, self._command, right, left
-        inside, strain = _inside(lane), 2
-        law = comfort.law(motion, lane) if self._by_law or forced or inside < 0 else 0.0
-        if not urgent and (forced or self._with_comfort):
+    def _held(
+        self, lane: Corridor, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
+    ) -> Option:
+        """`gripped` says that what is admitted keeps within the acceleration limit already."""
+        (right, _, _), (left, _, _) = admitted.edges
+        comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
+        lowest, highest, inside, strain = right, left, _inside(lane), 2
+        law = comfort.law(motion, lane) if by_law or forced or inside < 0.0 else 0.0
+        if not (gripped or admitted.urgent) and (forced or self._with_comfort):
             lowest, highest = yield_to(right, left, *comfort.grip(motion, lane))
         if forced:
             lowest = highest = clamp(law, lowest, highest)
         else:
             to_right, to_left, strain = comfort.approach(motion, lane, self._haste)
-            if (right > to_right > 0 or left < to_left < 0) and lane.id == self._followed:
+            if (right > to_right > 0.0 or left < to_left < 0.0) and lane.id == self._followed:
                 self._haste = min(self._haste, _CHECKED)
             if self._with_comfort:
-                lowest, highest = yield_to(lowest, highest, *comfort.smooth(motion))
+                least, most = comfort.smooth(motion)
+                lowest, highest = yield_to(lowest, highest, least, most)
                 lowest, highest = yield_to(lowest, highest, to_right, to_left)
         right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
         lowest, highest = math.atan(command + lowest), math.atan(command + highest)
@@ -267,17 +246,17 @@ class PredictiveMethod:
             half = self._config.vehicle.length / 2
             middle = lane.offset - half * half / 2 * lane.curvatures[0]
             overhang = abs(middle) + half * abs(math.sin(lane.heading)) > lane.limit
-        barrier = min(inside, lane.limit - furthest)
-        return Option(rows, law, lambda: clamp(law, right, left), barrier, strain, side, caveat, overhang)
+        barrier = clamp(lane.limit - admitted.furthest, -math.inf, inside)
+        return Option(rows, law, partial(clamp, law, right, left), barrier, strain, admitted.caveat, overhang)
 
-    def _lost(self, lane: Corridor, motion: Motion, changes: Interval, room: float, side: float) -> Option:
+    def _lost(self, lane: Corridor, motion: Motion, changes: Interval, room: float) -> Option:
         """The law steers back. Jerk gives way while the car is still in the lane, but not once it is out."""
         law, inside = self._comfort.law(motion, lane), _inside(lane)
         if inside < 0:
             changes = yield_to(*changes, *self._comfort.smooth(motion))
         back, barrier = math.atan(self._command + clamp(law, *changes)), min(inside, room, _NOT_HELD)
         return Option(
-            [(0.0, barrier)] * len(self.atoms), math.atan(self._command + law), lambda: back, barrier, 2, side
+            [(0.0, barrier)] * len(self.atoms), math.atan(self._command + law), lambda: back, barrier, 2
         )
 
     def _side(self, motion: Motion, coming: Array) -> float:
@@ -289,4 +268,4 @@ class PredictiveMethod:
 
 
 def _inside(lane: Corridor) -> float:
-    return min(lane.limit - abs(lane.offset), MAX_HEADING - abs(lane.heading))
+    return clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))

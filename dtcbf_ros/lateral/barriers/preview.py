@@ -11,7 +11,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.kernel.plain import column
 from dtcbf_ros.lateral.decide.law import Authority
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 _GUESS = 0.5  # s beyond the delay and the lag for which a change of curvature is taken to go on
 _SLOPE_TIME, _TREND_TIME = 0.17, 0.67  # s, over which the change of curvature is averaged
@@ -64,7 +64,7 @@ class Trend:
         first = here + math.sqrt(steadiness) * self._slope * near
         second = first + steadiness * clamp(self._slope, -steepest, steepest) * speed * _GUESS
         sharpest = max(abs(first), 0.85 * able.acceleration / speed**2)
-        return lane._replace(
-            distances=column([0.0, near, near + speed * _GUESS]),
-            curvatures=column([here, first, clamp(second, -sharpest, sharpest)]),
+        return lane.previewed(
+            column([0.0, near, near + speed * _GUESS]),
+            column([here, first, clamp(second, -sharpest, sharpest)]),
         )

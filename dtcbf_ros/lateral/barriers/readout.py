@@ -1,6 +1,6 @@
 """From the estimate and a lane's preview to a plan. All of that is linear, and done as one product."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from dtcbf_ros.lateral.barriers.tables import BEND, PLAN, Blend, velocity_scale
 from dtcbf_ros.lateral.car.estimator import ESTIMATES, FIXED, Estimator
 from dtcbf_ros.lateral.car.learner import FRONT_BIAS, REAR_BIAS
 from dtcbf_ros.lateral.car.model import ARRIVED, HEADING, OFFSET, SIDEWAYS, STATES, TYRE, steady_turn
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 _SAME_STIFFNESS = 0.03
+_LEARNT, _FIXED, _MOTION = slice(PLAN), slice(PLAN, PLAN + STATES), slice(PLAN + STATES, None)
 
 
-class Motion(NamedTuple):
+@dataclass(slots=True)
+class Motion:
     """The learnt car when this tick's command arrives, at the tables' speed."""
 
     offset: float
@@ -35,10 +37,9 @@ class Readout:
         self._config, self._blend, self._estimator, self.span = config, blend, estimator, estimator.span
         self._road = 3 + ESTIMATES + self.span
         width = self._road + self.span + len(blend.tables.shapes)
-        self._matrix = np.zeros((PLAN + STATES + len(Motion._fields), width))
+        self._matrix = np.zeros((PLAN + STATES + len(fields(Motion)), width))
         self._matrix[BEND:PLAN, self._road + self.span :] = blend.tables.fit
 
-    @property
     def outdated(self) -> bool:
         """Whether the stiffness has been learnt to be other than it was at the last `refresh`."""
         (front, rear), (old_front, old_rear) = self._estimator.learner.stiffness, self._stiffness
@@ -69,15 +70,13 @@ class Readout:
         learnt[TYRE : ARRIVED + 1] += front - rear
         turn = _turn(*steady_turn(vehicle, speed, *stiffness))
         matrix[:STATES] = learnt - turn[:, None] * matrix[BEND]
-        matrix[PLAN : PLAN + STATES] = (
-            fixed / scale - _turn(*steady_turn(vehicle, speed))[:, None] * matrix[BEND]
-        )
+        matrix[_FIXED] = fixed / scale - _turn(*steady_turn(vehicle, speed))[:, None] * matrix[BEND]
 
         learnt[:, first] -= turn
         lacking = np.subtract(steady_turn(vehicle, pace, *stiffness), steady_turn(vehicle, pace))
         foreseen = gains.previews[0] + lacking.dot(gains.previews[1:])
         foreseen[0] -= foreseen.sum()
-        offset, velocity, curvature, backup, *_ = motion = matrix[PLAN + STATES :]
+        offset, velocity, curvature, backup, *_ = motion = matrix[_MOTION]
         offset[:], velocity[:], curvature[first] = (
             learnt[OFFSET],
             pace * (learnt[HEADING] + learnt[SIDEWAYS]),
@@ -94,16 +93,15 @@ class Readout:
         motion[-3:, first] += pace * pace
 
     def read(self, lane: Corridor, curvatures: Array) -> tuple[Array, Array, Motion]:
-        """Return the plans of the learnt car and of the fixed observer, and the motion."""
-        estimator = self._estimator
-        turn = lane.heading - estimator.lane.heading
-        distance = estimator.speed * self._config.period * (self.span + estimator.lead)
-        apart = lane.offset - estimator.lane.offset + turn * distance, turn, estimator.drift(turn)
+        """Return the learnt car's plan, the state that the fixed observer has instead, and the motion."""
+        estimator, apart = self._estimator, (0.0, 0.0, self._estimator.drift)
+        if lane is not estimator.lane:
+            turn = lane.heading - estimator.lane.heading
+            distance = estimator.speed * self._config.period * (self.span + estimator.lead)
+            apart = lane.offset - estimator.lane.offset + turn * distance, turn, estimator.drift_across(turn)
         commands = estimator.commands.last(self.span)
         outputs = kernel.product(self._matrix, apart, estimator.state, commands, curvatures)
-        fixed = outputs[:PLAN].copy()
-        fixed[:STATES] = outputs[PLAN : PLAN + STATES]
-        return outputs[:PLAN], fixed, Motion(*outputs[PLAN + STATES :].tolist())
+        return outputs[_LEARNT], outputs[_FIXED], Motion(*outputs[_MOTION].tolist())
 
 
 def _turn(slip: float, tyre: float) -> Array:

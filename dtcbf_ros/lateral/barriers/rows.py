@@ -18,7 +18,6 @@ from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS
 
 _MOST_RESERVED = 0.8  # share of a limit; bounds that ask for more leave no room
 _ROUNDING = 1e-3  # share of the lane's limit, for rounding and for the model's steps in speed
-_NEAR = 0.45  # share of the previewed road within which the backup's effort must always suffice
 # A wrong stiffness or delay errs in proportion to the manoeuvre, which no fixed bound captures. So
 # the rows also bear a velocity across the lane that is off by this share. The proof does not need that.
 _MISJUDGED = 0.25
@@ -33,7 +32,7 @@ class Demands(NamedTuple):
 
     limit: float  # m
     acceleration: float  # m/s^2, the most that the backup may plan on
-    far_acceleration: float  # the same past `near_ticks`; infinite where no effort counts there
+    far_acceleration: float  # the same past `Tables.near_ticks`; infinite where no effort counts there
 
 
 class Rows:
@@ -56,7 +55,7 @@ class Rows:
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
         self._slew = config.actuator.max_rate * config.period
         self._kept: dict[tuple[Demands, float | None], Array] = {}
-        self.near_ticks = round(_NEAR * len(tables.shapes))
+        self._far = bisect_right(self._steps, tables.near_ticks)
 
     @cached_property
     def narrowest(self) -> float:
@@ -83,7 +82,9 @@ class Rows:
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
         """The changes of command after which every limit holds under every error within the bounds."""
         low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
-        return self._polygon.edges(plan, self._widths(demands, None), doubt, 1.0, low, high)
+        return self._polygon.edges(
+            self._polygon.middles(plan), self._widths(demands, None), doubt, 1.0, low, high
+        )
 
     def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
         """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
@@ -98,7 +99,9 @@ class Rows:
         If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
         """
         widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan)
-        return self._polygon.edges(plan, widths, self._per_drift, drift, *window)
+        return self._polygon.edges(
+            self._polygon.middles(plan), widths, self._per_drift, drift, window[0], window[1]
+        )
 
     def furthest(self, plan: Array) -> float:
         """The largest offset along a whole plan."""
@@ -134,7 +137,7 @@ class Rows:
                     np.maximum(reserve[CENTRE:] - given_up * abs(demands.limit), 0.0),
                 )
             widths = limits - (given_up is not None) * reserve
-            far = bisect_right(self._steps, self.near_ticks)
+            far = self._far
             widths[ACCELERATION, :far], widths[ACCELERATION, far:] = demands[1:]
             widths[RATE, 0] = _UNLIMITED  # this tick's own step is limited by the time that has passed
             if demands.far_acceleration == math.inf:

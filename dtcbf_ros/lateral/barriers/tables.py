@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dtcbf_ros import kernel
 from dtcbf_ros.cbf.backup.certificate import Rollout, fading, surprise_bounds
 from dtcbf_ros.cbf.errors import ModelError
 from dtcbf_ros.cbf.formula import Array
@@ -33,6 +34,7 @@ _NEEDED = 25.0  # times the slowest speed, up to which a car must have a backup:
 _BULGE = 0.25  # of a second difference; a parabola leaves its chord by half as much
 _BLENDING = 0.002
 _HORIZON, _ROAD = 11.0, 0.45  # in time constants of the slowest backup; the share that has a preview
+_NEAR = 0.45  # share of the previewed road within which the backup's effort must always suffice
 _AGES = (0.0, 0.2, 0.4, 0.7, 1.0)  # shares of bounds.age
 # The largest error of the first estimate, beyond that of the sensors: rad of side slip and of tyre angle.
 _START_SLIP, _START_TYRE = 0.02, 0.01
@@ -84,7 +86,7 @@ class Tables:
         ramps = np.clip(np.arange(road + 1)[:, None] / spacing - np.arange(KNOTS - 1), 0, 1)
         self.shapes = np.column_stack([np.ones(road + 1), ramps])
         self.fit = np.linalg.solve(self.shapes.T @ self.shapes, self.shapes.T)
-        self.preview_ticks = 3 * road // 4
+        self.preview_ticks, self.near_ticks = 3 * road // 4, round(_NEAR * (road + 1))
         self.comfort_ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
         self._exact: dict[int, tuple[Array, ...]] = {}
         self._spans: dict[int, tuple[tuple[Array, Array], ...]] = {}
@@ -231,8 +233,7 @@ class Blend:
         gains, *margins = tables.span(index)
         chosen = margins[min(bisect_left(tables.ages, age), len(margins) - 1)]
         for packed, (start, change) in zip(self._packed, (gains, chosen)):
-            np.multiply(change, share, out=packed)
-            packed += start
+            kernel.blend(packed, start, change, share)
 
 
 def velocity_scale(speed: float) -> Array:

@@ -9,7 +9,6 @@ from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
-from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
@@ -23,7 +22,8 @@ from dtcbf_ros.lateral.car.model import (
     steady_turn,
 )
 from dtcbf_ros.lateral.inputs.agreement import Freeze
-from dtcbf_ros.lateral.inputs.checks import MAX_AGE, Corridor
+from dtcbf_ros.lateral.inputs.checks import MAX_AGE
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 # The learning filter's state, the fixed observer's, the witness's, and the mean surprises of those two.
@@ -54,8 +54,10 @@ class Estimator:
 
     lane: Corridor
     freeze: Freeze
-    _lanes: Samples  # of offset, heading and curvature
-    _gyro: Samples
+    surprises: list[float]  # the means of the fixed observer's, and of the witness's
+    drift: float  # what the linear model leaves out of the velocity across the lane
+    omitted: float  # all that it left out of the last tick, in units of the default bounds on the sensors
+    _along: float  # m along a straight lane, for each metre along the car's axis
     _values: list[float]  # `_work`, in the floats that are quicker to read one by one
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
@@ -63,7 +65,8 @@ class Estimator:
     _needed_at: int  # the last tick that needed that age
 
     def __init__(self, config: Config) -> None:
-        self._work, self._inputs = np.zeros(_COMMAND), (0.0,) * (len(_UNIT) - _COMMAND)
+        self._work = np.zeros(_COMMAND)
+        self._lanes, self._gyro = Samples(), Samples()  # the first of offset, heading and curvature
         self.state, self.learner = self._work[:ESTIMATES], Learner(self._work[:LEARNT])
         self.commands = Commands(round((MAX_AGE + 2) * config.rate))
         self.configure(config)
@@ -73,6 +76,9 @@ class Estimator:
         """Take new parameters and keep the estimate."""
         self._config, self._delay = config, delay_ticks(config)
         self.learner.configure(config)
+        self._period, self._latency = config.period, config.sensors.lane_latency
+        # The most that the yaw rate changes in a tick, for each m/s.
+        self._swerve = 2 / config.vehicle.wheelbase * config.actuator.max_rate * config.period
         self._tyre_share = -math.expm1(-config.period / max(config.actuator.time_constant, 1e-9))
         self._longest, self._batch = (
             max(2.5, _LONGEST_GAP * config.rate),
@@ -101,70 +107,68 @@ class Estimator:
 
     def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
         """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
-        config, now = self._config, self.commands.now
+        config, now, gyro = self._config, self.commands.now, self._gyro
         if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0 or now < self._due] * state.speed:
             self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
             self._due = now + _MODEL_TIME * config.rate
             self.learner.set_model(self._model)
             self._written = False
-        lane_age = state.age + config.sensors.lane_latency if state.lane_age is None else state.lane_age
-        self._lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
+            self._read()
+        lane_age = state.age + self._latency if state.lane_age is None else state.lane_age
+        lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
         self.shifted = False  # whether one lane has jumped; `jumped` is also true at a start
-        swerve = (
-            2 * state.speed / config.vehicle.wheelbase * config.actuator.max_rate * config.period
-        )  # rad/s in a tick
         self.jumped = (
             not self._running
-            or self._lane_tick - self._lanes.newest > self._longest
-            or gyro_tick - self._gyro.newest > self._longest
-            or abs(state.yaw_rate - self._gyro.latest[0])
-            > self._jumps[2] + swerve * abs(gyro_tick - self._gyro.newest)
+            or lane_tick - self._lanes.newest > self._longest
+            or (ticks := gyro_tick - gyro.newest) > self._longest
+            or abs(state.yaw_rate - gyro.latest[0]) > self._jumps[2] + self._swerve * state.speed * abs(ticks)
         )
         if self.jumped:
-            self._start(state, next((lane for lane in lanes if lane.id == followed), lanes[0]), gyro_tick)
+            lane = next((lane for lane in lanes if lane.id == followed), lanes[0])
+            self._start(state, lane, lane_tick, gyro_tick)
         else:
-            self._track(state, lanes, followed)
-            self._gyro.add(gyro_tick, (state.yaw_rate,))
+            self._track(state, lanes, followed, lane_tick)
+            gyro.add(gyro_tick, (state.yaw_rate,))
 
-        needed = now - math.floor(min(self._lanes.newest, self._gyro.newest) + SAME_TIME)
-        level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
+        oldest = self._lanes.newest if self._lanes.newest < self._gyro.newest else self._gyro.newest
+        level = needed = now - math.floor(oldest + SAME_TIME)
+        if needed != self._kept_age or needed not in ages:
+            level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
         if level >= self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
             self._kept_age, self._needed_at = level, now
-        self.age = min(now - self._tick, needed if needed > self._kept_age else self._kept_age)
-        self.span = self.age + self._delay  # ticks from the estimate to the arrival of this tick's command
-        self.lead = now - self.age - self._lane_tick  # ticks from the lanes' measurement to the estimate
+        age = needed if needed > self._kept_age else self._kept_age
+        self.age = age = age if age < now - self._tick else now - self._tick
+        self.span = age + self._delay  # ticks from the estimate to the arrival of this tick's command
+        self.lead = now - age - lane_tick  # ticks from the lanes' measurement to the estimate
 
     def catch_up(self, gains: Array | None) -> None:
         """Filter up to `age`. Without their `gains`, the fixed observers copy the learning filter."""
-        work = self._work
         if not self._left:
             self._relearn(gains)
-        while self._tick < self.commands.now - self.age:
+        while (tick := self._tick + 1) <= self.commands.now - self.age:
             if not self._left:
                 self._relearn(gains)
-            command = self.commands.at(self._tick - self._delay)
-            self._tick, self._left = self._tick + 1, self._left - 1
-            (offset, heading, curvature), before = self._lanes.at(self._tick), self._curvature
-            curve, self._curvature = (curvature + before) / 2, curvature
-            turn, (yaw_rate,) = curve * self._stretch(curve), self._gyro.at(self._tick)
-            self._inputs = command, curve, turn, self.drift(0.0), offset, heading, yaw_rate
-            work[:] = kernel.product(self._step, work, self._inputs)
-            self._values = work.tolist()
+            self._tick, self._left = tick, self._left - 1
+            (offset, heading, curvature), (yaw_rate,) = self._lanes.at(tick), self._gyro.at(tick)
+            curve, self._curvature = 0.5 * (curvature + self._curvature), curvature
+            turn, drift, speed = self._turn(curve), self.drift, self.speed
+            self.omitted = abs(turn - curve) * speed / Bounds.yaw_rate + abs(drift) / speed / Bounds.heading
+            inputs = self.commands.at(tick - 1 - self._delay), curve, turn, drift, offset, heading, yaw_rate
+            self._work[:] = kernel.product(self._step, self._work, inputs)
+            self._read()
 
-    @property
-    def surprises(self) -> list[float]:
-        return self._values[_SURPRISES]
+    def drift_across(self, turn: float) -> float:
+        """`drift` in a lane that is turned so from `lane`."""
+        heading = self._values[HEADING] + turn
+        return self.speed * (math.sin(heading) - heading) + self._values[SIDEWAYS] * (math.cos(heading) - 1.0)
 
-    @property
-    def omitted(self) -> float:
-        """What the linear model left out of the last tick, in units of the default bounds on the sensors."""
-        _, curve, turn, drift, _, _, _ = self._inputs
-        return abs(turn - curve) * self.speed / Bounds.yaw_rate + abs(drift) / self.speed / Bounds.heading
-
-    def drift(self, turn: float) -> float:
-        """What the linear model leaves out of the velocity across a lane that is turned so from `lane`."""
-        heading, sideways = self._values[HEADING] + turn, self._values[SIDEWAYS]
-        return self.speed * (math.sin(heading) - heading) + sideways * (math.cos(heading) - 1)
+    def _read(self) -> None:
+        """Call when the estimate or the speed has changed."""
+        self._values = values = self._work.tolist()
+        heading, sideways, self.surprises = values[HEADING], values[SIDEWAYS], values[_SURPRISES]
+        sine, cosine = math.sin(heading), math.cos(heading)
+        self.drift = self.speed * (sine - heading) + sideways * (cosine - 1.0)
+        self._along = cosine - sideways / self.speed * sine
 
     def prediction(self) -> Array:
         """`state` at the end of the span, over `state`, the span's commands and its curvatures."""
@@ -202,58 +206,58 @@ class Estimator:
         self._prior[:, [_CURVE, _TURN]] = self._prior[:, [_TURN, _CURVE]]
         self._prior[OFFSET, _DRIFT], self._written = self._config.period, True
 
-    def _start(self, state: VehicleState, lane: Corridor, gyro_tick: float) -> None:
+    def _start(self, state: VehicleState, lane: Corridor, lane_tick: float, gyro_tick: float) -> None:
         """Take the car to be in a steady turn."""
         sideways = state.yaw_rate * steady_turn(self._config.vehicle, state.speed)[0]
-        self._tick = math.floor(min(self._lane_tick, gyro_tick) + SAME_TIME)
+        self._tick = math.floor(min(lane_tick, gyro_tick) + SAME_TIME)
         arrived = self.commands.at(self._tick - self._delay - 1)
         self._work[FIXED] = lane.offset, lane.heading, sideways, state.yaw_rate, self._tyre, arrived
         self._work[_WITNESS], self._work[_SURPRISES] = self._work[FIXED], 0.0
         self.learner.start(self._work[FIXED])
         self.lane, self._lanes, self._gyro = lane, Samples(), Samples()
         self._curvature = lane.curvatures[0]
-        self._lanes.add(self._lane_tick, (lane.offset, lane.heading, self._curvature))
+        self._lanes.add(lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
-        self._running, self._left, self._values = True, 0, self._work.tolist()
+        self._running, self._left, self.omitted = True, 0, 0.0
+        self._read()
 
-    def _track(self, state: VehicleState, lanes: list[Corridor], followed: str) -> None:
+    def _track(self, state: VehicleState, lanes: list[Corridor], followed: str, tick: float) -> None:
         """Keep the measurement of the lane followed. A change of lane, or its jump, is not motion."""
-        (offset, heading, curvature), lane = self._lanes.latest, lanes[0]
-        if len(lanes) > 1:
-            lane = min(lanes, key=lambda lane: (lane.id != self.lane.id, abs(lane.offset - offset)))
-        elapsed = (self._lane_tick - self._lanes.newest) * self._config.period
-        turn = elapsed * (state.yaw_rate - state.speed * curvature * self._stretch(curvature))
-        unsure = abs(elapsed * (state.yaw_rate - self._gyro.latest[0]))  # rad
-        across = state.speed * math.sin(heading + turn / 2) + self._values[SIDEWAYS] * math.cos(heading)
+        (offset, heading, curvature), speed, yaw_rate = self._lanes.latest, state.speed, state.yaw_rate
+        lane = lanes[0] if len(lanes) == 1 else _same_lane(lanes, self.lane.id, offset)
+        elapsed = (tick - self._lanes.newest) * self._period
+        turn = elapsed * (yaw_rate - speed * self._turn(curvature))
+        unsure = abs(elapsed * (yaw_rate - self._gyro.latest[0]))  # rad
+        across = speed * math.sin(heading + 0.5 * turn) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
         if (
-            abs(moved) > self._jumps[0] + unsure * state.speed * abs(elapsed)
+            abs(moved) > self._jumps[0] + unsure * speed * abs(elapsed)
             or abs(turned) > self._jumps[1] + unsure
         ):
             self.jumped = True
             self.shifted = lane.id == self.lane.id
             self._shift(moved, turned)
         if lane.id != followed and len(lanes) > 1:
-            old, lane = lane, next((other for other in lanes if other.id == followed), lane)
+            old, lane = lane, {other.id: other for other in lanes}.get(followed, lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
-        if self._lanes.add(self._lane_tick, (lane.offset, lane.heading, lane.curvatures[0])):
-            course = math.sin(lane.heading) + self._values[FIXED.start + SIDEWAYS] / state.speed
-            motion = state.speed, course, state.yaw_rate
-            self.freeze.add(self._config, elapsed, lane.offset, lane.heading, motion)
+        if self._lanes.add(tick, (lane.offset, lane.heading, lane.curvatures[0])):
+            motion = lane.heading, speed, self._values[LEARNT + SIDEWAYS], yaw_rate
+            self.freeze.add(self._config, elapsed, lane.offset, motion)
 
     def _shift(self, offset: float, heading: float) -> None:
         self._lanes.shift((offset, heading, 0.0))
         for first in (0, FIXED.start, _WITNESS.start):
             self._work[first + OFFSET] += offset
             self._work[first + HEADING] += heading
-        self._values = self._work.tolist()
+        self._read()
 
-    def _stretch(self, curvature: float) -> float:
-        """Metres along the lane, for each metre along the car's axis."""
-        if not curvature:
-            return 1.0
-        offset, heading, sideways = self._values[: SIDEWAYS + 1]
-        radius = clamp(1 - curvature * offset, 0.5, math.inf)
-        return (math.cos(heading) - sideways / self.speed * math.sin(heading)) / radius
+    def _turn(self, curvature: float) -> float:
+        """How far a lane of this curvature turns, for each metre along the car's axis."""
+        radius = 1.0 - curvature * self._values[OFFSET]
+        return curvature * self._along / (radius if radius > 0.5 else 0.5)
+
+
+def _same_lane(lanes: list[Corridor], known: str, offset: float) -> Corridor:
+    return min(lanes, key=lambda lane: (lane.id != known, abs(lane.offset - offset)))

@@ -12,8 +12,8 @@ from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.car.bicycle import understeer
-from dtcbf_ros.lateral.decide.advice import LEAD, ramp_speeds, room_ahead
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.decide.advice import LEAD, Curves, room_ahead
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 PLANNED = 0.95  # share of limits.max_deceleration
 _CURVE = 0.8  # share of limits.max_acceleration at which curves are taken
@@ -61,7 +61,7 @@ def speed_limit(config: Config, lane: Corridor, speed: float, distance: float) -
     bends = np.abs(lane.curvatures)
     if bends.max() < 1e-9:
         return limit
-    allowed = np.minimum(_steady_speeds(config, bends + 1e-12), ramp_speeds(config, lane))
+    allowed = np.minimum(_steady_speeds(config, bends + 1e-12), Curves(config).ramp_speeds(lane))
     allowed = np.maximum(allowed, _CRAWL * pace(config))
     cornering = (
         speed

@@ -1,11 +1,13 @@
 """Which lanes of a split come first, before their costs are compared."""
 
 import math
+from dataclasses import replace
 
+from dtcbf_ros.cbf.alternatives import Rank
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
-from dtcbf_ros.lateral.decide.advice import Studied, braking_distance, holding_speed, too_late_to_slow
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.decide.advice import Curves, braking_distance
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 _SAME_SIDE = 0.01  # m
 _MERGE_TIME = 10.0  # s before braking for the end of a lane, from which the car makes for the next
@@ -15,71 +17,75 @@ _HYSTERESIS = 1.05
 
 
 class LaneChoice:
-    """Remembers the lane followed, and ranks the others against it."""
+    """Remembers the lane followed, and whether that has only just changed."""
 
     def __init__(self) -> None:
         self.followed = ""
-        self._settling = 0.0  # s
+        self.settling = 0.0  # s
 
     def follow(self, lane: str, lanes: list[Corridor], period: float) -> None:
         """One period passes in this lane, one of `lanes`."""
-        self._settling -= period
-        if lane != self.followed and any(other.id == self.followed for other in lanes):
-            self._settling = _DWELL
-        self.followed = lane
+        self.settling -= period
+        if lane != self.followed:
+            if any(other.id == self.followed for other in lanes):
+                self.settling = _DWELL
+            self.followed = lane
 
-    def ranks(
+
+class Ranking:
+    """Of one tick's lanes. The lowest rank that can be held is followed.
+
+    The built-in law is `committed`: it stays with its lane, where a driver may take another.
+    """
+
+    def __init__(
         self,
         config: Config,
+        choice: LaneChoice,
         lanes: list[Corridor],
         options: list[Option],
         speed: float,
         committed: bool,
-        studied: Studied,
-    ) -> list[int]:
-        """Rank the lanes; the lowest rank that can be held is followed.
+    ) -> None:
+        self._config, self._choice, self._lanes, self._options = config, choice, lanes, options
+        self._speed, self._committed = speed, committed
+        self._furthest = max([-math.inf if lane.blocked else lane.end for lane in lanes])
+        self._following = choice.followed in [lane.id for lane in lanes]
+        sign = {"left": 1.0, "right": -1.0}.get(config.law.preferred_side)
+        self._favoured = _outermost(lanes, options, sign, speed) if sign else set()
 
-        The built-in law is `committed`: it stays with its lane, where a driver may take another.
-        """
-        furthest = max((-math.inf if lane.blocked else lane.end) for lane in lanes)
-        sign = {"left": 1.0, "right": -1.0}.get(config.law.preferred_side, 0.0)
-        outermost = _outermost(lanes, options, sign, speed)
-        following = any(lane.id == self.followed for lane in lanes)
-        found = []
-        for lane, option in zip(lanes, options):
-            if abs(lane.offset) > lane.limit:  # it cannot be held, so its rank is never asked for
-                found.append(0)
-                continue
-            current = lane.id == self.followed
-            pace = speed if current or not following else _HYSTERESIS * speed
-            outlasted, holding = _outlasts(config, furthest, lane), holding_speed(config, lane, pace, studied)
-            preferred = lane.id in outermost
-            favoured = bool(sign) and preferred
-            faults = (  # the gravest first
-                lane.blocked,
-                option.overhang and not current,
-                not current and (self._settling > 0 or option.barrier < config.barrier.margin / 3),
-                outlasted and _ends_soon(config, lane, pace),
-                too_late_to_slow(config, lane, pace, holding),
-                # Leaving a preferred lane over strain would only lead back to it.
-                option.strain > favoured and not (current and (committed or favoured)),
-                not preferred,
-                committed and outlasted,
-                committed and not current,
-                committed and pace > holding,
-            )
-            rank = 0
-            for fault in faults:
-                rank = 2 * rank + fault
-            found.append(rank)
-        return found
+    def rank(self, index: int, curves: Curves | None = None) -> Rank:
+        """A lane's faults, the gravest first. Without `curves`, those that take long to find are left out."""
+        config, lane, option, committed = (
+            self._config,
+            self._lanes[index],
+            self._options[index],
+            self._committed,
+        )
+        current, favoured = lane.id == self._choice.followed, lane.id in self._favoured
+        pace = self._speed if current or not self._following else _HYSTERESIS * self._speed
+        outlasted = _outlasts(config, self._furthest, lane)
+        holding = curves.holding_speed(lane, pace) if curves else math.inf
+        return (
+            lane.blocked,
+            option.overhang and not current,
+            not current and (self._choice.settling > 0.0 or option.barrier < config.barrier.margin / 3),
+            outlasted and _ends_soon(config, lane, pace),
+            curves is not None and curves.too_late_to_slow(lane, pace, holding),
+            # Leaving a favoured lane over strain would only lead back to it.
+            option.strain > favoured and not (current and (committed or favoured)),
+            not favoured,
+            committed and outlasted,
+            committed and not current,
+            committed and pace > holding,
+        )
 
 
 def merging(config: Config, lanes: list[Corridor], options: list[Option], speed: float) -> list[Option]:
     """In a lane that is about to end, steer by the law of an overlapping lane that goes on."""
     merged = list(options)
     for index, lane in enumerate(lanes):
-        if _ends_soon(config, lane, speed):
+        if lane.end < math.inf and _ends_soon(config, lane, speed):
             onward = [
                 (abs(other.offset), option.law)
                 for other, option in zip(lanes, options)
@@ -88,7 +94,7 @@ def merging(config: Config, lanes: list[Corridor], options: list[Option], speed:
                 and abs(other.offset - lane.offset) < other.limit + lane.limit
             ]
             if onward:
-                merged[index] = options[index]._replace(law=min(onward)[1])
+                merged[index] = replace(options[index], law=min(onward)[1])
     return merged
 
 
@@ -96,7 +102,7 @@ def _outermost(lanes: list[Corridor], options: list[Option], sign: float, speed:
     """The lanes that lead furthest to one side. The preview parts those that the next seconds do not."""
     furthest = max(sign * option.side for option in options)
     abreast = [lane for lane, option in zip(lanes, options) if sign * option.side >= furthest - _SAME_SIDE]
-    if sign and len(abreast) > 1:
+    if len(abreast) > 1:
         distance = min(_MERGE_TIME * speed, max(lane.distances[-1] for lane in abreast))
         sides = [-sign * lane.ahead(distance).offset for lane in abreast]
         abreast = [lane for lane, side in zip(abreast, sides) if side >= max(sides) - abs(lane.limit)]

@@ -1,4 +1,4 @@
-"""How to make for an offset within what the steering can do, moving or standing."""
+"""What the steering can do, for `kernel.pull` to keep within, and the law for a standing car."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 
 class Authority(NamedTuple):
@@ -31,30 +31,6 @@ def authority(config: Config, speed: float, max_jerk: float | None = None) -> Au
 def kept_margin(config: Config, limit: float) -> float:
     """barrier.margin, or less in a lane too narrow for it."""
     return clamp(0.4 * limit, 0.0, config.barrier.margin)
-
-
-def pull(
-    error: float, velocity: float, demand: float, gain: float, damping: float, able: Authority, speed: float
-) -> float:
-    """The total acceleration that brings an offset `error` to zero without overshoot.
-
-    Near zero this is `demand - damping (velocity + gain error)`, where `demand` is the curve's own
-    acceleration. Further out, the speed of approach is kept to what can be shed in time.
-    """
-    distance = abs(error)
-    spare = able.acceleration - (demand if error > 0 else -demand)
-    brake = clamp(spare, 0.05 * able.acceleration, able.braking)
-    # Each cap stays below the speed that could just be shed, sqrt(2 brake d) and (9 jerk d^2 / 8)^(1/3),
-    # by about 0.55, which leaves room for the lag. The last keeps the heading within 30 degrees.
-    approach = min(
-        gain * distance,
-        math.sqrt(0.6 * brake * distance),
-        0.6 * (able.jerk * distance * distance) ** (1 / 3),
-        0.5 * speed,
-    )
-    shortfall = (-approach if error > 0 else approach) - velocity
-    most = math.sqrt(2 * able.jerk * abs(shortfall))
-    return demand + clamp(damping * shortfall, -most, most)
 
 
 def standing_band(config: Config, lane: Corridor) -> tuple[float, float]:

@@ -4,21 +4,16 @@ import math
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
-from dtcbf_ros.lateral.decide.advice import (
-    Studied,
-    braking_distance,
-    holding_speed,
-    room_ahead,
-    stopping_speed,
-)
+from dtcbf_ros.lateral.decide.advice import Curves, braking_distance, room_ahead, stopping_speed
 from dtcbf_ros.lateral.decide.braking import headway_speed, speed_limit
-from dtcbf_ros.lateral.inputs.checks import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import Headway
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 _NEAR = 1.25  # times the present speed, up to which the advice is worked out in full
 _SOLVED = (Status.FILTERED, Status.PASSED)
+_SLOWING = (Status.TOO_FAST, Status.LANE_ENDING)
 
 
 def judge(
@@ -27,7 +22,7 @@ def judge(
     option: Option,
     speed: float,
     solved: Status,
-    studied: Studied,
+    curves: Curves,
     headway: Headway,
 ) -> tuple[bool, Status, float, str]:
     """Return (safe, status, advised speed, caveat). `solved` says how the command was found."""
@@ -38,14 +33,14 @@ def judge(
             advised + config.limits.max_deceleration * config.actuator.brake_delay
         )  # while the brakes come on
     else:
-        advised = allowed = holding_speed(config, lane, _NEAR * speed, studied)
+        advised = allowed = curves.holding_speed(lane, _NEAR * speed)
         if headway.distance < math.inf:
             advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
     if safe and option.overhang:
         safe, status = False, Status.OVERHANG
     if safe and speed > allowed:
         status = Status.TOO_FAST
-    if safe and braking_distance(config, speed) > headway.least:
+    if safe and headway.least < math.inf and braking_distance(config, speed) > headway.least:
         safe, status = False, Status.TOO_CLOSE
     if lane.blocked:
         safe, status, advised = False, Status.UNAVOIDABLE, 0.0
@@ -54,6 +49,6 @@ def judge(
         spare = room_ahead(config, lane) - braking_distance(config, speed)
         if safe and spare < _END_WARNING * speed:
             safe, status = spare >= 0, Status.LANE_ENDING
-    if status is Status.TOO_FAST or status is Status.LANE_ENDING:
+    if status in _SLOWING:
         caveat = caveat or "the car must slow to advised_speed"
     return safe, status, advised, caveat if safe else ""

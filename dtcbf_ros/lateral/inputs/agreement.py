@@ -12,7 +12,7 @@ _PATIENCE = 0.2  # s that they must last
 _REMEMBERED = 1.0  # s for which they are reported
 _MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
 
-Motion = tuple[float, float, float]  # speed, the course from the lane's, and yaw rate
+Motion = tuple[float, float, float, float]  # heading, speed, lateral velocity and yaw rate
 
 WRONG_OFFSET = (
     "the offset does not change as the heading says it must: it is frozen, its sign or the heading's is "
@@ -52,14 +52,17 @@ class Agreement:
         it, moves otherwise in a tight turn than the centre of mass does, and is no contradiction.
         """
         period, found = config.period, ""
-        self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
-        self._omitted = clamp(self._omitted * (1 - period / _REMEMBERED), omitted, math.inf)
-        swing = config.vehicle.cg_to_rear * abs(turn) / Bounds.heading
-        self._swing = clamp(self._swing * (1 - period / _REMEMBERED), swing, math.inf)
-        in_heading = abs(surprises[1]) - self._omitted * most[1]
+        kept = 1.0 - period / _REMEMBERED
+        if shifted or self._jumps:
+            self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
+        self._omitted = omitted = clamp(self._omitted * kept, omitted, math.inf)
+        self._swing = clamp(
+            self._swing * kept, config.vehicle.cg_to_rear * abs(turn) / Bounds.heading, math.inf
+        )
+        in_heading = abs(surprises[1]) - omitted * most[1]
         if in_heading > _TIMES_BOUNDS[1] * most[1]:
             found = WRONG_HEADING
-        elif abs(surprises[0]) > clamp(self._swing, _TIMES_BOUNDS[0] + self._omitted, math.inf) * most[0]:
+        elif abs(surprises[0]) > clamp(self._swing, _TIMES_BOUNDS[0] + omitted, math.inf) * most[0]:
             found = WRONG_OFFSET
         if in_heading > _STRAINED * most[1]:
             self.strained = _STRAINED_FOR
@@ -68,7 +71,7 @@ class Agreement:
         self._left -= period
         if self._lasted > _PATIENCE or self._jumps > _MOST_JUMPS:
             self._left, self._problem = _REMEMBERED, found or JUMPING
-        return self._problem if self._left > 0 else ""
+        return self._problem if self._left > 0.0 else ""
 
 
 class Freeze:
@@ -80,16 +83,21 @@ class Freeze:
     def __init__(self) -> None:
         self._offset, self.found = math.nan, False
 
-    def add(self, config: Config, seconds: float, offset: float, heading: float, motion: Motion) -> None:
+    def add(self, config: Config, seconds: float, offset: float, motion: Motion) -> None:
         """A new measurement, `seconds` after the last."""
         if offset != self._offset:
-            self._offset, self._heading, self._first, self.found = offset, heading, motion, False
+            self._offset, self._first, self.found = offset, motion, False
             self._turned = self._moved = 0.0
             return
         # As much of the first motion as errors can explain is taken for such errors.
-        (speed, course, yaw_rate), bounds = motion, config.bounds
-        if heading == self._heading:
-            self._turned += seconds * (yaw_rate - self._first[2])
-        course += self._turned - clamp(self._first[1], -bounds.heading, bounds.heading)
+        (heading, speed, _, yaw_rate), bounds = motion, config.bounds
+        if heading == self._first[0]:
+            self._turned += seconds * (yaw_rate - self._first[3])
+        course = _course(motion) + self._turned - clamp(_course(self._first), -bounds.heading, bounds.heading)
         self._moved += seconds * speed * course
         self.found = self.found or abs(self._moved) > _TIMES_BOUNDS[0] * max(bounds.offset, Bounds.offset)
+
+
+def _course(motion: Motion) -> float:
+    heading, speed, sideways, _ = motion
+    return math.sin(heading) + sideways / speed

@@ -1,9 +1,8 @@
 """The door of the controller: implausible input is refused here, before it reaches any memory."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,9 @@ from dtcbf_ros import kernel
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.kernel.plain import Column, column
+from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import Lane, VehicleState
+from dtcbf_ros.messages import LaneGeometry
 
 MAX_LANES = 64
 MAX_PREVIEW_POINTS = 2000
@@ -22,52 +23,9 @@ MAX_OFFSET = 1e4  # m
 MAX_ANGLE = 1e3  # rad, of a heading before it is wrapped
 MAX_CURVATURE = 20.0  # 1/m
 MAX_NOMINAL = 1e6  # rad
+_NOT_PAIRS = "the preview must be pairs of distance and curvature"
 
-
-class Corridor(NamedTuple):
-    """A checked lane. `distances` starts at 0, and `limit` is the largest offset allowed."""
-
-    id: str
-    offset: float
-    heading: float
-    distances: Column
-    curvatures: Column
-    limit: float
-    end: float
-    blocked: bool
-    has_width: bool = False
-
-    def curvature_at(self, distance: float) -> float:
-        distances, curvatures = self.distances, self.curvatures
-        passed = bisect_right(distances, distance)
-        here = curvatures[max(0, passed - 1)]
-        if 0 < passed < len(distances):
-            start = distances[passed - 1]
-            here += (curvatures[passed] - here) * (distance - start) / (distances[passed] - start)
-        return here
-
-    def ahead(self, distance: float, sideways: float = 0.0, turn: float = 0.0) -> "Corridor":
-        """This lane as seen after the car has gone `distance` forwards and `sideways`, and turned."""
-        distances, curvatures = self.distances, self.curvatures
-        passed, here = bisect_right(distances, distance), self.curvature_at(distance)
-        bend = drift = start = 0.0
-        first = curvatures[0]
-        for stop, last in zip((*distances[1:passed], distance), (*curvatures[1:passed], here)):
-            length = stop - start
-            drift += length * (bend + length * (2 * first + last) / 6)
-            bend += length * (first + last) / 2
-            start, first = stop, last
-        return Corridor(
-            self.id,
-            self.offset + math.sin(self.heading) * distance + math.cos(self.heading) * sideways - drift,
-            self.heading + turn - bend,
-            column([0.0, *[point - distance for point in distances[passed:]]]),
-            column([here]) + curvatures[passed:],
-            self.limit,
-            self.end - distance,
-            self.blocked,
-            self.has_width,
-        )
+Preview = tuple[Column, Column]  # distances and curvatures
 
 
 def within(name: str, value: float, limit: float) -> float:
@@ -107,12 +65,36 @@ def check_state(state: VehicleState) -> VehicleState:
 
 def check_lanes(lanes: Sequence[Lane], config: Config) -> list[Corridor]:
     """Return the lanes as corridors, or raise InputError."""
-    count = len(lanes) if lanes else 0
-    if not 0 < count <= MAX_LANES:
-        raise InputError(f"there are {count} lanes, and there must be 1 to {MAX_LANES}")
-    if count > 1 and len({lane.id for lane in lanes}) < count:
-        raise InputError(f"lane ids repeat: {[lane.id for lane in lanes]}")
-    return [_check_lane(lane, config) for lane in lanes]
+    if not lanes or len(lanes) > 1:
+        _check_ids(lanes or ())
+    found = []
+    for lane in lanes:
+        try:
+            preview = _unzipped(within("curvature", lane.curvature, MAX_CURVATURE), lane.preview)
+            found.append(_corridor(lane, lane.offset, lane.heading_error, lane.width, preview, config))
+        except InputError as error:
+            raise InputError(f"lane '{lane.id}': {error}") from None
+    return found
+
+
+def check_geometry(lanes: Sequence[LaneGeometry], config: Config) -> list[Corridor]:
+    """The same for the lanes of a message, as seen from the line that they share."""
+    _check_ids(lanes)
+    found = []
+    for lane in lanes:
+        try:
+            if len(lane.preview_distance) != len(lane.preview_curvature):
+                raise InputError("preview_distance and preview_curvature differ in length")
+            here = within("curvature", lane.curvature, MAX_CURVATURE)
+            preview = _joined(here, lane.preview_distance, lane.preview_curvature)
+            found.append(
+                _corridor(
+                    lane, -lane.center_offset, -lane.center_heading, lane.width or None, preview, config
+                )
+            )
+        except InputError as error:
+            raise InputError(f"lane '{lane.id}': {error}") from None
+    return found
 
 
 def offset_limit(width: float | None, config: Config) -> float:
@@ -120,44 +102,61 @@ def offset_limit(width: float | None, config: Config) -> float:
     return config.limits.max_offset if width is None else (width - config.vehicle.width) / 2
 
 
-def _check_lane(lane: Lane, config: Config) -> Corridor:
-    try:
-        limit = offset_limit(None if lane.width is None else within("width", lane.width, 100.0), config)
-        distances, curvatures = _check_preview(
-            within("curvature", lane.curvature, MAX_CURVATURE), lane.preview
-        )
-        return Corridor(
-            lane.id,
-            within("offset", lane.offset, MAX_OFFSET),
-            math.remainder(within("heading", lane.heading_error, MAX_ANGLE), math.tau),
-            distances,
-            curvatures,
-            limit,
-            math.inf if lane.end_distance == math.inf else within("end_distance", lane.end_distance, 1e9),
-            bool(lane.blocked),
-            lane.width is not None,
-        )
-    except InputError as error:
-        raise InputError(f"lane '{lane.id}': {error}") from None
+def _check_ids(lanes: Sequence[Lane | LaneGeometry]) -> None:
+    if not 0 < len(lanes) <= MAX_LANES:
+        raise InputError(f"there are {len(lanes)} lanes, and there must be 1 to {MAX_LANES}")
+    if len(lanes) > 1 and len({lane.id for lane in lanes}) < len(lanes):
+        raise InputError(f"lane ids repeat: {[lane.id for lane in lanes]}")
 
 
-def _check_preview(curvature: float, preview: Sequence[tuple[float, float]] | None) -> tuple[Column, Column]:
-    if preview is None or not len(preview):
-        return column([0.0]), column([curvature])
-    if len(preview) > MAX_PREVIEW_POINTS:
-        raise InputError(f"the preview has {len(preview)} points, more than {MAX_PREVIEW_POINTS}")
-    pairs = preview.tolist() if isinstance(preview, np.ndarray) else preview
-    if columns := kernel.columns(curvature, pairs, MAX_CURVATURE):
-        return columns
-    try:  # other kinds of number, or something is wrong
-        distances, curvatures = zip((0.0, curvature), *pairs, strict=True)
-        # One norm each finds NaN, and clears all but absurd values, without a loop in Python.
-        ascending = math.hypot(*distances) < 1e9 and tuple(sorted(distances)) == distances
-        plausible = math.hypot(*curvatures) <= MAX_CURVATURE
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("the preview must be pairs of distance and curvature") from None
-    if not ascending:
+def _corridor(
+    lane: Lane | LaneGeometry,
+    offset: float,
+    heading: float,
+    width: float | None,
+    preview: Preview,
+    config: Config,
+) -> Corridor:
+    distances, curvatures = preview
+    if not kernel.in_order(distances, curvatures, MAX_CURVATURE):
+        for curvature in curvatures:
+            within("a preview curvature", curvature, MAX_CURVATURE)
         raise InputError("preview distances must be finite and ascend from 0")
-    if not plausible:
-        curvatures = tuple(within("a preview curvature", k, MAX_CURVATURE) for k in curvatures)
-    return column(distances), column(curvatures)
+    return Corridor(
+        lane.id,
+        within("offset", offset, MAX_OFFSET),
+        math.remainder(within("heading", heading, MAX_ANGLE), math.tau),
+        distances,
+        curvatures,
+        offset_limit(None if width is None else within("width", width, 100.0), config),
+        math.inf if lane.end_distance == math.inf else within("end_distance", lane.end_distance, 1e9),
+        bool(lane.blocked),
+        width is not None,
+    )
+
+
+def _unzipped(curvature: float, pairs: Any) -> Preview:
+    try:
+        if pairs is None or not len(pairs):
+            return column([0.0]), column([curvature])
+        if len(pairs) <= MAX_PREVIEW_POINTS and (plain := kernel.columns(curvature, pairs)):
+            return plain
+        distances, curvatures = pairs.T if isinstance(pairs, np.ndarray) else zip(*pairs, strict=True)
+    except (TypeError, ValueError):
+        raise InputError(_NOT_PAIRS) from None
+    return _joined(curvature, distances, curvatures)
+
+
+def _joined(curvature: float, distances: Any, curvatures: Any) -> Preview:
+    """With the point under the car in front."""
+    try:
+        if len(distances) <= MAX_PREVIEW_POINTS:
+            return column([0.0]) + _column(distances), column([curvature]) + _column(curvatures)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(_NOT_PAIRS) from None
+    raise InputError(f"the preview has {len(distances)} points, more than {MAX_PREVIEW_POINTS}")
+
+
+def _column(values: Any) -> Column:
+    plain = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == float
+    return column(values.tobytes() if plain else values)

@@ -5,6 +5,7 @@ from collections import deque
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.bicycle import coefficients, understeer
 from dtcbf_ros.lateral.car.model import delay_ticks
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE
@@ -82,6 +83,7 @@ class _Comparison:
 
     def __init__(self, config: Config, angle: float) -> None:
         self._fast, self._slow = _share(config, _SMOOTHING), _share(config, _RECENT)
+        self._kept = 1 - self._slow
         self._patience = (_PATIENCE[0] + _PATIENCE[1] * config.actuator.delay) * config.rate
         self.real = self._usual = self.first = angle
         self.gap = self._activity = self._lasted = 0.0
@@ -95,20 +97,18 @@ class _Comparison:
 
     def differ(self, expected: float, real: float, allowed: float, unsure: float, strict: float) -> bool:
         """Beside `allowed`, they may differ by the share `unsure` of their way from the start."""
-        self.gap += self._fast * (expected - real - self.gap)
+        self.gap = gap = self.gap + self._fast * (expected - real - self.gap)
         self.real = real = self.real + self._fast * (real - self.real)
-        self._usual += self._slow * (real - self._usual)
-        self._activity -= self._slow * self._activity
-        if (moved := abs(real - self._usual)) > self._activity:
-            self._activity = moved
-        if abs(self.gap) <= _SUSPICIOUS * allowed:  # as at most ticks
+        self._usual = usual = self._usual + self._slow * (real - self._usual)
+        self._activity = clamp(self._activity * self._kept, abs(real - usual), math.inf)
+        if abs(gap) <= _SUSPICIOUS * allowed:  # as at most ticks
             self._lasted, self.suspicious = 0.0, False
             return False
         self.suspicious = (
-            abs(self.gap) > _SUSPICIOUS * (allowed + _GAIN_ERROR * abs(real)) + _MISTIMED * self._activity
+            abs(gap) > _SUSPICIOUS * (allowed + _GAIN_ERROR * abs(real)) + _MISTIMED * self._activity
         )
         allowed += _GAIN_ERROR * abs(real) + unsure * self.way + _MISTIMED * self._activity
-        self._lasted = self._lasted + 1 if abs(self.gap) > strict * allowed else 0.0
+        self._lasted = self._lasted + 1 if abs(gap) > strict * allowed else 0.0
         return self._lasted > strict * self._patience
 
 
@@ -121,6 +121,7 @@ class Following:
     def __init__(self, config: Config, steering: float) -> None:
         self._config, self._speed, self._for_turn = config, math.nan, 0.0
         self._turn_share, self._left, self.problem = 1.0, 0.0, ""
+        self._crawl = _CRAWL * config.vehicle.wheelbase
         self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
         self._expected = self._as_sent
         self._by_angle, self._by_turn = _Comparison(config, steering), _Comparison(config, steering)
@@ -130,20 +131,15 @@ class Following:
         """Whether the problem is a car that does not listen."""
         return self.problem not in ("", WRONG_GAIN)
 
-    @property
-    def telling(self) -> bool:
-        """Whether the motion tells of the tyres. In a bend that someone else may be holding, it does not."""
-        return abs(self._by_turn.first) < self._for_turn / 4 or self._answered
+    def heard(self) -> tuple[bool, bool]:
+        """Whether the motion tells of the tyres, and whether someone else may be steering.
 
-    @property
-    def _answered(self) -> bool:
-        """Whether the car went with the command's last move, or with its slow way into a bend."""
-        return self._answer.plain or self._by_turn.way > self._for_turn / 2
-
-    @property
-    def doubted(self) -> bool:
-        """Whether someone else may be steering. One who takes a bend with us looks like a wrong gain."""
-        return not self._answered or self._by_angle.suspicious or bool(self.problem)
+        One who takes a bend with us looks like a wrong gain. So both wait for the car to go with the
+        command's last move, or with its slow way into a bend.
+        """
+        if self._answer.plain or self._by_turn.way > self._for_turn / 2:
+            return True, self._by_angle.suspicious or self.problem != ""
+        return abs(self._by_turn.first) < self._for_turn / 4, True
 
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
@@ -159,27 +155,32 @@ class Following:
 
     def check(self, state: VehicleState) -> float | None:
         """Set `problem`. Where the command has come away from the tyres, return their real angle."""
-        config, speed, by_angle, by_turn = self._config, state.speed, self._by_angle, self._by_turn
-        self._left -= config.period
-        if self._left <= 0:
-            self.problem = ""
+        speed, by_angle, by_turn, strict = state.speed, self._by_angle, self._by_turn, 1.0
+        if self.problem:
+            self._left -= self._config.period
+            if self._left <= 0:
+                self.problem = ""
         if not abs(speed - self._speed) <= 0.02 * abs(speed):
             self._set_speed(speed)
-        if speed < _CRAWL * config.vehicle.wheelbase:  # where tyres may also be too heavy to turn
+        if speed < self._crawl:  # where tyres may also be too heavy to turn
             return None
-        ticks_ago, implied = (
-            round(state.age * config.rate),
+        ticks_ago = round(state.age * self._config.rate) if state.age else 0
+        implied, (tyre, turn) = (
             math.atan(state.yaw_rate * self._per_turn / speed),
+            self._as_sent.at(ticks_ago),
         )
-        self._answer.add(self._as_sent.at(ticks_ago)[1], implied, _LEAST_MOVE * self._for_turn)
-        (tyre, turn), measured = self._expected.at(ticks_ago), state.steering is not None
-        strict = _ONCE_FOUND if not self._answer.given and self.unheard else 1.0
+        self._answer.add(turn, implied, _LEAST_MOVE * self._for_turn)
+        if self._expected is not self._as_sent:
+            tyre, turn = self._expected.at(ticks_ago)
+        if self.problem and self.unheard and not self._answer.given:
+            strict = _ONCE_FOUND
         if state.steering is not None and by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
             real = by_angle.real
         elif by_turn.differ(turn, implied, self._for_turn + self._soft * abs(implied), self._unsure, strict):
             real = by_turn.real
         else:
             return None
+        measured = state.steering is not None
         # To start again from a car that does answer would multiply its wrong gain, over and over.
         if self._answer.given or (measured and abs(by_angle.gap) < abs(by_turn.gap) / 2):
             self._left, self.problem = _REMEMBERED, WRONG_GAIN
@@ -189,7 +190,7 @@ class Following:
 
     def _set_speed(self, speed: float) -> None:
         config, vehicle, self._speed = self._config, self._config.vehicle, speed
-        speed, gradient = max(speed, _CRAWL * vehicle.wheelbase), understeer(vehicle)
+        speed, gradient = max(speed, self._crawl), understeer(vehicle)
         self._per_turn = max(vehicle.wheelbase + gradient * speed * speed, vehicle.wheelbase / 2)
         # The yaw rate lags the tyres by about its own time constant, and by less in a car that understeers.
         lag = -vehicle.wheelbase / (coefficients(vehicle, speed)[3] * self._per_turn)
