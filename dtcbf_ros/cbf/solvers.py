@@ -35,11 +35,12 @@ class _Terse:
         self.solution = SimpleNamespace(x=None, y=None, prim_inf_cert=None, dual_inf_cert=None)
         self.update_data_vec, self.update_data_mat = solver.update_data_vec, solver.update_data_mat
         self.warm_start = solver.warm_start
+        self._report, self._found = solver.info, solver.solution  # both look into the solver's own memory
 
     def solve(self) -> None:
         self._solver.solve()
-        found, shown = self._solver.solution, self.solution
-        self.info.status_val, shown.x = self._solver.info.status_val, found.x
+        found, shown = self._found, self.solution
+        self.info.status_val, shown.x = self._report.status_val, found.x
         if self._duals:
             shown.y, shown.prim_inf_cert = found.y, found.prim_inf_cert
 

@@ -20,6 +20,7 @@ from dtcbf_ros.lateral.barriers.lookahead import Lookahead
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.barriers.preview import Trend
 from dtcbf_ros.lateral.barriers.readout import Motion, Readout
+from dtcbf_ros.lateral.barriers.retuning import LAWS, MODEL, READOUT, TABLES, Retuning
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
@@ -72,7 +73,8 @@ class PredictiveMethod:
         if config.vehicle != self._config.vehicle:
             self.unlearn()
         self._estimator.configure(config)
-        self._config, self._blend, self._blended = config, Blend(tables_for(config)), (math.nan, -1)
+        self._config, self._blend = config, Blend(tables_for(config))
+        self._retuning, self._age = Retuning(), -1
         self._admission, self._assumptions.settled = Admission(config, self._blend), 0
 
     def prepare(self) -> None:
@@ -86,7 +88,7 @@ class PredictiveMethod:
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._blended, self._haste, self._plans = (math.nan, -1), 1.0, {}
+        self._retuning, self._age, self._haste, self._plans = Retuning(), -1, 1.0, {}
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
@@ -102,11 +104,19 @@ class PredictiveMethod:
         self._plans = {}
         config, estimator, tables = self._config, self._estimator, self._blend.tables
         estimator.learner.telling = window.telling
+        due = self._retuning.due(state.speed, config.period)
+        if due:
+            self._retune(due)
         estimator.measure(state, lanes, self._followed, tables.ages)
-        if moved := self._blended != (estimator.speed, estimator.age):
-            self._move_tables()
-        estimator.catch_up(self._blend.gains.observers if estimator.speed >= tables.slowest else None)
-        if moved or self._readout.outdated():
+        estimator.catch_up()
+        if estimator.age != self._age:
+            self._age, self._readout = estimator.age, Readout(config, self._blend, estimator)
+            self._blend.set_age(estimator.age)
+            self._admission.refresh()
+            due = LAWS, READOUT
+        if LAWS in due:
+            self._make_laws()
+        if READOUT in due or (self._readout.outdated() and not self._retuning.under_way):
             self._readout.refresh()
 
         watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
@@ -145,23 +155,23 @@ class PredictiveMethod:
         ticks, offsets = Rows.path(*self._plans[lane])
         return self._config.actuator.delay + ticks * self._config.period, offsets
 
-    def _move_tables(self) -> None:
-        config, estimator, blend = self._config, self._estimator, self._blend
-        if self._blended[1] != estimator.age:
-            self._readout = Readout(config, blend, estimator)
-        self._blended, self._pace = (
-            (estimator.speed, estimator.age),
-            max(estimator.speed, blend.tables.slowest),
-        )
-        blend.move_to(*self._blended)
-        self._admission.refresh()
+    def _retune(self, due: tuple[int, ...]) -> None:
+        """The parts that come before a measurement."""
+        speed, blend = self._retuning.speed, self._blend
+        if TABLES in due:
+            blend.move_to(speed, self._age)
+            self._admission.refresh()
+            self._surprises = blend.gains.surprises.ravel().tolist()
+        if MODEL in due:
+            self._estimator.set_speed(speed, blend.gains.observers if speed >= blend.tables.slowest else None)
+
+    def _make_laws(self) -> None:
+        config, speed, blend = self._config, self._retuning.speed, self._blend
+        self._pace = max(speed, blend.tables.slowest)
         in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf)
         margin = self._admission.rows(False).resting_margin(in_a_curve)
-        self._comfort, self._surprises = (
-            Comfort(config, blend.gains, self._pace, margin),
-            blend.gains.surprises.ravel().tolist(),
-        )
-        self._lookahead = Lookahead(config, blend.tables, estimator.speed, estimator.span)
+        self._comfort = Comfort(config, blend.gains, self._pace, margin)
+        self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
 
     def _option(self, lane: Corridor, changes: Interval, caveat: str, by_law: bool, sided: bool) -> Option:
         estimator, admission, lookahead, previewed = self._estimator, self._admission, self._lookahead, lane

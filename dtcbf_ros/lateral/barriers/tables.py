@@ -69,7 +69,7 @@ class Tables:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.slowest = 2.0 * math.sqrt(config.vehicle.wheelbase / 2.7)
-        self.fastest, self.delay = math.inf, delay_ticks(config)
+        self.fastest, self._whole, self.delay = math.inf, False, delay_ticks(config)
         self.ages = sorted({math.ceil(share * config.bounds.age * config.rate - 1e-9) for share in _AGES})
         self._count = math.ceil(math.log(MAX_SPEED / self.slowest, _RATIO)) + 1
 
@@ -105,9 +105,12 @@ class Tables:
                     break
                 self._exact.pop(index - 1, None)  # no later span needs it, and its memory serves the next
         self._exact.clear()
+        self._whole = True
 
     def place(self, speed: float) -> tuple[int, float]:
         """The span of speeds that holds this one, and how far through it that is."""
+        if speed > _NEEDED * self.slowest and not self._whole:  # it may lie beyond `fastest`
+            self.prepare()
         position = math.log(min(max(speed, self.slowest), self.fastest) / self.slowest, _RATIO)
         index = min(int(position), self._count - 2)
         return index, position - index
@@ -227,13 +230,15 @@ class Blend:
         )
 
     def move_to(self, speed: float, age: int) -> None:
+        index, self._share = self.tables.place(speed)
+        gains, *self._by_age = self.tables.span(index)
+        kernel.blend(self._packed[0], *gains, self._share)
+        self.set_age(age)
+
+    def set_age(self, age: int) -> None:
         """`age` counts ticks. It is rounded up to one of the tables' own, as far as they go."""
-        tables = self.tables
-        index, share = tables.place(speed)
-        gains, *margins = tables.span(index)
-        chosen = margins[min(bisect_left(tables.ages, age), len(margins) - 1)]
-        for packed, (start, change) in zip(self._packed, (gains, chosen)):
-            kernel.blend(packed, start, change, share)
+        margins = self._by_age[min(bisect_left(self.tables.ages, age), len(self._by_age) - 1)]
+        kernel.blend(self._packed[1], *margins, self._share)
 
 
 def velocity_scale(speed: float) -> Array:

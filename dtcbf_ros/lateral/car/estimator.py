@@ -34,9 +34,6 @@ _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
 
 SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
-# The model is made again when the speed has changed by the first share and so many s have passed, and at
-# once at the second.
-_SAME_SPEED, _MODEL_TIME = (0.003, 0.01), 0.3
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
 _RELEARN = 0.05  # s between two updates of the learning filter's gain
@@ -53,6 +50,7 @@ class Estimator:
     """
 
     lane: Corridor
+    speed: float  # the model's
     freeze: Freeze
     surprises: list[float]  # the means of the fixed observer's, and of the witness's
     drift: float  # what the linear model leaves out of the velocity across the lane
@@ -61,6 +59,7 @@ class Estimator:
     _values: list[float]  # `_work`, in the floats that are quicker to read one by one
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
+    _left: int  # ticks until the learning filter's gain is due
     _kept_age: int
     _needed_at: int  # the last tick that needed that age
 
@@ -88,8 +87,14 @@ class Estimator:
             2 * max(getattr(config.bounds, name), _TRUST * getattr(config.noise, name)) + most
             for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
         ]
-        self.speed, self._left = math.nan, 0  # the model's speed; ticks until the gain is due
-        self._due = 0.0  # the tick from which a small change of speed counts
+
+    def set_speed(self, speed: float, gains: Array | None) -> None:
+        """Call after `configure` too. Without their `gains`, the fixed observers copy the learning filter."""
+        self.speed, self._model, self._copying = speed, model_at(self._config, speed), gains is None
+        self.learner.set_model(self._model)
+        self._write_model(gains)
+        self._left = 0
+        self._read()
 
     def restart(self, command: float | None) -> None:
         """Start from the next measurement; with `command`, as if that had always been sent."""
@@ -97,7 +102,7 @@ class Estimator:
         if command is not None:
             self.learner.forget()
             self.commands.fill(command)
-            self._tyre, self.speed = command, math.nan
+            self._tyre = command
 
     def push(self, command: float) -> None:
         """One period passes with this command, the tangent of an angle."""
@@ -108,12 +113,6 @@ class Estimator:
     def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
         """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
         config, now, gyro = self._config, self.commands.now, self._gyro
-        if not abs(state.speed - self.speed) <= _SAME_SPEED[self._left > 0 or now < self._due] * state.speed:
-            self.speed, self._model, self._left = state.speed, model_at(config, state.speed), 0
-            self._due = now + _MODEL_TIME * config.rate
-            self.learner.set_model(self._model)
-            self._written = False
-            self._read()
         lane_age = state.age + self._latency if state.lane_age is None else state.lane_age
         lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
         self.shifted = False  # whether one lane has jumped; `jumped` is also true at a start
@@ -141,13 +140,13 @@ class Estimator:
         self.span = age + self._delay  # ticks from the estimate to the arrival of this tick's command
         self.lead = now - age - lane_tick  # ticks from the lanes' measurement to the estimate
 
-    def catch_up(self, gains: Array | None) -> None:
-        """Filter up to `age`. Without their `gains`, the fixed observers copy the learning filter."""
+    def catch_up(self) -> None:
+        """Filter up to `age`."""
         if not self._left:
-            self._relearn(gains)
+            self._relearn()
         while (tick := self._tick + 1) <= self.commands.now - self.age:
             if not self._left:
-                self._relearn(gains)
+                self._relearn()
             self._tick, self._left = tick, self._left - 1
             (offset, heading, curvature), (yaw_rate,) = self._lanes.at(tick), self._gyro.at(tick)
             curve, self._curvature = 0.5 * (curvature + self._curvature), curvature
@@ -178,15 +177,13 @@ class Estimator:
         moved = kernel.powers(starts, step, self.span + 1)
         return np.concatenate([moved[-1, :ESTIMATES], moved[-2::-1, -2], moved[-2::-1, -1]]).T
 
-    def _relearn(self, gains: Array | None) -> None:
+    def _relearn(self) -> None:
         """Write one tick of all filters as one matrix."""
-        if not self._written:
-            self._write_model(gains)
         learner, prior = self.learner, self._prior
         learner.relearn(self._batch)
         prior[:, :LEARNT] = learner.step
         self._step[:LEARNT] = prior + learner.gain.dot(_UNIT[_SENSORS] - SEEN.dot(prior))
-        if gains is None:
+        if self._copying:
             self._step[FIXED] = self._step[_WITNESS] = self._step[:STATES]
         self._left = self._batch
 
@@ -204,7 +201,7 @@ class Estimator:
             self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * np.concatenate(surprises)
         # Only the learning filter is told what the linear model leaves out.
         self._prior[:, [_CURVE, _TURN]] = self._prior[:, [_TURN, _CURVE]]
-        self._prior[OFFSET, _DRIFT], self._written = self._config.period, True
+        self._prior[OFFSET, _DRIFT] = self._period
 
     def _start(self, state: VehicleState, lane: Corridor, lane_tick: float, gyro_tick: float) -> None:
         """Take the car to be in a steady turn."""
