@@ -83,6 +83,10 @@ def pulling(draw):
 INPUTS = {
     "clamp": lambda draw: odd(draw, draw.normal(size=3)).tolist(),
     "yield_to": lambda draw: odd(draw, draw.normal(size=4)).tolist(),
+    "exceeds": lambda draw: (
+        [*odd(draw, draw.normal(size=3)).tolist(), [0.5, 0.5, 1, None][draw.integers(4)]],
+        (2.0, 1.0, 2.0, 1.0),
+    ),
     "pull": pulling,
     "nearest": lambda draw: (
         odd(draw, draw.normal(size=10)).reshape(5, 2).tolist(),
@@ -92,6 +96,7 @@ INPUTS = {
     ),
     "in_order": spoilt_line,
     "value_at": lambda draw: (*broken_line(draw), draw.choice([0.0, draw.uniform(-1, 5), 60.0])),
+    "advance": lambda draw: (draw.normal(size=(5, 7)), draw.normal(size=5), (1.0, draw.normal())),
     "blend": lambda draw: (np.zeros(9), *draw.normal(size=(2, 9)), draw.random()),
     "columns": preview,
     "extremes": lambda draw: (broken_line(draw)[1], int(draw.integers(1, 400))),
@@ -125,7 +130,7 @@ def test_both_kernels_give_the_same_answers(name):
     for seed in range(200):
         arguments = [INPUTS[name](np.random.default_rng(seed)) for _ in range(2)]
         wanted, found = (getattr(module, name)(*each) for module, each in zip((plain, compiled), arguments))
-        if name in ("blend", "kalman"):  # these change their first argument
+        if name in ("advance", "blend", "kalman"):  # these change their first argument
             np.testing.assert_allclose(arguments[1][0], arguments[0][0], rtol=1e-9, atol=1e-10)
         assert (wanted is None) == (found is None), seed
         answered += wanted is not None or name == "blend"
@@ -152,6 +157,7 @@ def test_the_exponential_is_scipys():
         ("extremes", (column([]), 1)),
         ("extremes", (b"12345678", 1)),
         ("nearest", ([(1.0, 0.0)], [(1, False)], [[]], 0.0)),
+        ("advance", (np.eye(3), np.ones(3), (1.0,))),
         ("blend", (np.ones(3), np.ones(3), np.ones(2), 0.5)),
         ("powers", (np.ones((1, 3)), np.eye(3), -1)),
         ("clamp", (1.0, 2.0)),

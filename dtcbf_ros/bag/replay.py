@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 from dtcbf_ros import __version__, messages
@@ -29,6 +30,7 @@ OPEN_LOOP = (
     "really applied, not the replayed one."
 )
 _TOLERANCE = 1e-6  # rad
+_AHEAD = 50  # ticks
 _SETTLING = 10 * SECOND  # not compared, in a recording that joined a drive under way
 
 
@@ -99,7 +101,7 @@ class Replay:
 
     def __iter__(self) -> Iterator[tuple[Moment, Tick]]:
         supervisor, compared_from, number, driver = Supervisor(self.config, prepare=False), None, None, None
-        for moment in self.moments():
+        for moment in self.moments() if self.foreign else _read_ahead(self.moments()):
             if moment.parameters:
                 supervisor = self._reconfigured(supervisor, self._configured(moment.parameters))
             if moment.number == 0:
@@ -203,3 +205,9 @@ class Replay:
         elif role.endswith("_command"):
             message = messages.read_command(message, self.config.vehicle.wheelbase)
         return role, time, message
+
+
+def _read_ahead(moments: Iterator[Moment]) -> Iterator[Moment]:
+    """Reading and steering are each faster in stretches, as their code then stays in the cache."""
+    while stretch := list(islice(moments, _AHEAD)):
+        yield from stretch

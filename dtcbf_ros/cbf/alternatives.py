@@ -68,7 +68,8 @@ class Alternatives:
         best = nearest(rows, self._shared, self._branches, target)
         if best is None:
             return None
-        return self._solve_branch(target, *best) if self._solvers else (best[0], "exact")
+        optimum, low, high = best
+        return self._solve_branch(target, optimum, low, high) if self._solvers else (optimum, "exact")
 
     def choose(self, cases: Sequence[Case], full_rank: Callable[[int], Rank] | None = None) -> int | None:
         """Return the index of the best feasible case, if there is one. A tie goes to the earlier.

@@ -18,8 +18,8 @@ else:
         chosen = plain
 
 clamp, yield_to, pull, nearest = chosen.clamp, chosen.yield_to, chosen.pull, chosen.nearest
-columns, in_order, extremes = chosen.columns, chosen.in_order, chosen.extremes
+exceeds, columns, in_order, extremes = chosen.exceeds, chosen.columns, chosen.in_order, chosen.extremes
 value_at, interpolate, ramps = chosen.value_at, chosen.interpolate, chosen.ramps
 product, blend, largest = chosen.product, chosen.blend, chosen.largest
-steepest, edges = chosen.steepest, chosen.edges
+advance, steepest, edges = chosen.advance, chosen.steepest, chosen.edges
 exponential, powers, kalman = chosen.exponential, chosen.powers, chosen.kalman

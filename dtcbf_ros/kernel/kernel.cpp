@@ -54,6 +54,13 @@ PyObject *yield_to(double low, double high, double wanted_low, double wanted_hig
   return floats({within(wanted_low, low, high), within(wanted_high, low, high)});
 }
 
+PyObject *exceeds(Listed values, Listed limits) {
+  require(values.size() == limits.size());
+  for (Size i = 0; i < values.size(); ++i)
+    if (!PyFloat_CheckExact(values.at(i)) || !(std::abs(values[i]) <= limits[i])) Py_RETURN_TRUE;
+  Py_RETURN_FALSE;
+}
+
 PyObject *pull(double error, double velocity, double demand, double gain, double damping, Listed able, double speed) {
   const double acceleration = able[0], jerk = able[1], distance = std::abs(error);
   const double brake = within(acceleration - (error > 0 ? demand : -demand), 0.05 * acceleration, able[2]);
@@ -227,6 +234,17 @@ PyObject *product(Arguments given, Size count) {
   return found.release();
 }
 
+PyObject *advance(Array matrix, Array state, Listed inputs) {
+  const Size count = state.size();
+  require(matrix.is(count, count + inputs.size()));
+  Numbers vector(matrix.columns);
+  for (Size i = 0; i < matrix.columns; ++i) vector[i] = i < count ? state[i] : inputs[i - count];
+  times_vector(matrix, vector.data(), state.data);
+  Owned values(PyList_New(count));
+  for (Size i = 0; i < count; ++i) PyList_SET_ITEM(values.object, i, Owned(PyFloat_FromDouble(state[i])).release());
+  return values.release();
+}
+
 PyObject *blend(Array out, Array start, Array change, double share) {
   require(start.size() == out.size() && change.size() == out.size());
   for (Size i = 0; i < out.size(); ++i) out[i] = change[i] * share + start[i];
@@ -371,7 +389,7 @@ PyMethodDef functions[] = {
     EXPORT(clamp),    EXPORT(yield_to), EXPORT(pull),        EXPORT(nearest),     EXPORT(columns), EXPORT(in_order),
     EXPORT(extremes), EXPORT(value_at), EXPORT(interpolate), EXPORT(ramps),       EXPORT(product), EXPORT(blend),
     EXPORT(largest),  EXPORT(steepest), EXPORT(edges),       EXPORT(exponential), EXPORT(powers),  EXPORT(kalman),
-    {},
+    EXPORT(advance),  EXPORT(exceeds),  {},
 };
 PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr};
 

@@ -41,6 +41,13 @@ def yield_to(low: float, high: float, wanted_low: float, wanted_high: float) -> 
     )
 
 
+def exceeds(values: Sequence[Any], limits: Sequence[float]) -> bool:
+    """Whether any of the values is not a plain float, or not within its limit in size."""
+    return not all(
+        type(value) is float and abs(value) <= limit for value, limit in zip(values, limits, strict=True)
+    )
+
+
 def pull(
     error: float,
     velocity: float,
@@ -178,6 +185,12 @@ def _pairs(count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def product(matrix: Array, *parts: Array | tuple[float, ...]) -> Array:
     """The matrix times the vector that the parts make up."""
     return matrix.dot(np.concatenate(parts))
+
+
+def advance(matrix: Array, state: Array, inputs: tuple[float, ...]) -> list[float]:
+    """Replace the state by the `product` over it and the inputs, and return its values."""
+    state[:] = product(matrix, state, inputs)
+    return state.tolist()
 
 
 def blend(out: Array, start: Array, change: Array, share: float) -> None:

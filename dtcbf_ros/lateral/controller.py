@@ -56,14 +56,14 @@ class Controller:
         except InputError as error:
             problem = error
         try:
-            checked = check_state(state), check_lanes(lanes, pipeline.config)
+            state, corridors = check_state(state), check_lanes(lanes, pipeline.config)
         except InputError as error:
             return _invalid(pipeline.coast(), error)
         try:
             nominal = None if nominal is None else within("the nominal command", nominal, MAX_NOMINAL)
         except InputError as error:
             nominal, problem = None, error
-        result = pipeline.step(*checked, nominal)
+        result = pipeline.step(state, corridors, nominal)
         return result if problem is None else _invalid(result, problem)
 
 

@@ -5,7 +5,6 @@ docs/guarantees.md gives the theorem. Commands here are tangents of the tyre ang
 
 import math
 from functools import partial
-from operator import gt
 from typing import ClassVar
 
 import numpy as np
@@ -73,12 +72,13 @@ class PredictiveMethod:
         if config.vehicle != self._config.vehicle:
             self.unlearn()
         self._estimator.configure(config)
-        self._config, self._blend = config, Blend(tables_for(config))
+        self._config, self._tables = config, tables_for(config)
+        self._blend = Blend(self._tables)
         self._retuning, self._age = Retuning(), -1
         self._admission, self._assumptions.settled = Admission(config, self._blend), 0
 
     def prepare(self) -> None:
-        self._blend.tables.prepare()
+        self._tables.prepare()
 
     def unlearn(self) -> None:
         self._estimator.learner.forget()
@@ -95,53 +95,25 @@ class PredictiveMethod:
     def commit(self, steering: float, lane: str) -> None:
         command = math.tan(steering)
         self._admission.commit(lane, command - self._command)
-        self._estimator.push(command)
+        self._estimator.commands.push(command)
         self._command, self._followed = command, lane
 
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        self._plans = {}
-        config, estimator, tables = self._config, self._estimator, self._blend.tables
-        estimator.learner.telling = window.telling
-        due = self._retuning.due(state.speed, config.period)
-        if due:
+        config, estimator, retuning, self._plans = self._config, self._estimator, self._retuning, {}
+        estimator.learner.telling, period = window.telling, config.period
+        if due := retuning.due(state.speed, period):
             self._retune(due)
-        estimator.measure(state, lanes, self._followed, tables.ages)
-        estimator.catch_up()
-        if estimator.age != self._age:
-            self._age, self._readout = estimator.age, Readout(config, self._blend, estimator)
-            self._blend.set_age(estimator.age)
-            self._admission.refresh()
-            due = LAWS, READOUT
-        if LAWS in due:
-            self._make_laws()
-        if READOUT in due or (self._readout.outdated() and not self._retuning.under_way):
-            self._readout.refresh()
+        estimator.measure(state, lanes, self._followed, self._tables.ages)
+        learnt = estimator.catch_up()
+        if due or learnt or estimator.age != self._age:
+            self._follow_estimate(due)
+        caveat = self._judge_input(state) or ("" if 0.5 < window.periods < 1.5 else assumptions.LATE_TICK)
 
-        watch, lane_age = self._assumptions, (estimator.age + estimator.lead) * config.period
-        surprises = estimator.surprises
-        surprised = any(map(gt, map(abs, surprises), self._surprises))
-        self.problem = self._agreement.problem(
-            config,
-            surprises,
-            self._surprises,
-            estimator.shifted,
-            estimator.omitted,
-            state.yaw_rate / state.speed,
-        )
-        if self._agreement.strained > 0.0:  # a latency that nobody told of would pass for soft tyres
-            self.unlearn()
-        if estimator.freeze.found:
-            self.problem = FROZEN
-        if estimator.speed > tables.fastest:
-            self.problem = f"this car has no backup above {tables.fastest:.0f} m/s: check the speed's unit"
-        of_the_car = watch.of_the_car(config, estimator, state.speed, surprised, tables.slowest, tables.ages)
-        of_the_past = watch.of_the_past(config, estimator.lane, state.speed, lane_age)
-        caveat = of_the_car or of_the_past or ("" if 0.5 < window.periods < 1.5 else assumptions.LATE_TICK)
         if len(estimator.lane.distances) == 1:
-            self._trend.update(estimator.lane, state.speed, config.period)
-        self._haste += (1.0 - self._haste) * config.period / _CALMING
+            self._trend.update(estimator.lane, state.speed, period)
+        self._haste += (1.0 - self._haste) * period / _CALMING
         self._comfort.begin(window, self._command, self._readout.response)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         options, sided = [], len(lanes) > 1 and config.law.preferred_side != "none"
@@ -156,7 +128,7 @@ class PredictiveMethod:
         return self._config.actuator.delay + ticks * self._config.period, offsets
 
     def _retune(self, due: tuple[int, ...]) -> None:
-        """The parts that come before a measurement."""
+        """The parts that come before the estimate."""
         speed, blend = self._retuning.speed, self._blend
         if TABLES in due:
             blend.move_to(speed, self._age)
@@ -164,6 +136,43 @@ class PredictiveMethod:
             self._surprises = blend.gains.surprises.ravel().tolist()
         if MODEL in due:
             self._estimator.set_speed(speed, blend.gains.observers if speed >= blend.tables.slowest else None)
+
+    def _follow_estimate(self, due: tuple[int, ...]) -> None:
+        """The parts that come after it, and that go by its age or by what has been learnt."""
+        if (age := self._estimator.age) != self._age:
+            self._age, self._readout = age, Readout(self._config, self._blend, self._estimator)
+            self._blend.set_age(age)
+            self._admission.refresh()
+            due = LAWS, READOUT
+        if LAWS in due:
+            self._make_laws()
+        if READOUT in due or (not self._retuning.under_way and self._readout.outdated()):
+            self._readout.refresh()
+
+    def _judge_input(self, state: VehicleState) -> str:
+        """Set `problem`, and return the caveat that holds for all lanes."""
+        config, estimator, agreement, tables = self._config, self._estimator, self._agreement, self._tables
+        speed, watch = state.speed, self._assumptions
+        self.problem = agreement.problem(
+            config,
+            estimator.surprises,
+            self._surprises,
+            estimator.shifted,
+            estimator.omitted,
+            state.yaw_rate / speed,
+        )
+        if agreement.strained > 0.0:  # a latency that nobody told of would pass for soft tyres
+            self.unlearn()
+        if estimator.freeze.found:
+            self.problem = FROZEN
+        if speed > tables.fastest:
+            self.problem = f"this car has no backup above {tables.fastest:.0f} m/s: check the speed's unit"
+        of_the_car = watch.of_the_car(
+            config, estimator, speed, agreement.surprised, tables.slowest, tables.ages
+        )
+        lane_age = (estimator.age + estimator.lead) * config.period
+        of_the_past = watch.of_the_past(config, estimator.lane, speed, lane_age)
+        return of_the_car or of_the_past
 
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
@@ -185,6 +194,7 @@ class PredictiveMethod:
             plan, motion = self._readout.read(lane, far_cut)[0], self._readout.read(lane, cut)[2]
 
         rows, used, admitted, gripped = admission.rows(lane.has_width), plan, None, False
+        inside = clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))
         if not caveat:
             proving, caveat = (
                 (False, assumptions.NO_ROOM) if lane.limit < rows.narrowest else lookahead.judge(road)
@@ -196,7 +206,9 @@ class PredictiveMethod:
                 ):
                     used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
-            share = self._effort(rows.furthest(plan), lane, motion) if road.followable else 1.0
+            share = (
+                self._effort(rows.furthest(plan), lane, motion) if road.followable and inside >= 0.0 else 1.0
+            )
             (least, most), gripped = self._comfort.grip(motion, lane, share), share == 1.0
             changes, utmost = (
                 yield_to(changes[0], changes[1], least, most),
@@ -204,7 +216,7 @@ class PredictiveMethod:
             )
             why = caveat or assumptions.OUTSIDE_SET
             admitted = admission.by_effort(road, plan, changes, share * utmost, why, by_law)
-            if admitted is None and road.followable and _inside(lane) >= 0:
+            if admitted is None and road.followable and inside >= 0.0:
                 admitted = admission.barely(road, plan, changes, _AT_STAKE * utmost, why)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and admission.has_way_in(road, plan, self._assumptions.settled):
@@ -213,16 +225,19 @@ class PredictiveMethod:
         if (admitted is None or admitted.urgent) and lane.id == self._followed:
             self._haste = _CALMED
         if admitted is None:
-            option = self._lost(lane, motion, changes, lane.limit - rows.furthest(plan))
+            option = self._lost(lane, inside, motion, changes, lane.limit - rows.furthest(plan))
         else:
-            self._plans[lane.id], option = (rows, used), self._held(lane, motion, admitted, by_law, gripped)
+            self._plans[lane.id], option = (
+                (rows, used),
+                self._held(lane, inside, motion, admitted, by_law, gripped),
+            )
         if sided:
             option.side = self._side(motion, road.coming)
         return option
 
     def _effort(self, furthest: float, lane: Corridor, motion: Motion) -> float:
         """The share of limits.max_acceleration that may be used outside the proof."""
-        if furthest <= _NEAR[0] * lane.limit or _inside(lane) < 0:
+        if furthest <= _NEAR[0] * lane.limit:
             return 1.0
         if furthest > _NEAR[1] * lane.limit:
             return _AT_STAKE
@@ -230,12 +245,12 @@ class PredictiveMethod:
         return clamp(1 + 2 * short, 1.0, _AT_STAKE)
 
     def _held(
-        self, lane: Corridor, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
+        self, lane: Corridor, inside: float, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
     ) -> Option:
         """`gripped` says that what is admitted keeps within the acceleration limit already."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lowest, highest, inside, strain = right, left, _inside(lane), 2
+        lowest, highest, strain = right, left, 2
         law = comfort.law(motion, lane) if by_law or forced or inside < 0.0 else 0.0
         if not (gripped or admitted.urgent) and (forced or self._with_comfort):
             lowest, highest = yield_to(right, left, *comfort.grip(motion, lane))
@@ -259,9 +274,9 @@ class PredictiveMethod:
         barrier = clamp(lane.limit - admitted.furthest, -math.inf, inside)
         return Option(rows, law, partial(clamp, law, right, left), barrier, strain, admitted.caveat, overhang)
 
-    def _lost(self, lane: Corridor, motion: Motion, changes: Interval, room: float) -> Option:
+    def _lost(self, lane: Corridor, inside: float, motion: Motion, changes: Interval, room: float) -> Option:
         """The law steers back. Jerk gives way while the car is still in the lane, but not once it is out."""
-        law, inside = self._comfort.law(motion, lane), _inside(lane)
+        law = self._comfort.law(motion, lane)
         if inside < 0:
             changes = yield_to(*changes, *self._comfort.smooth(motion))
         back, barrier = math.atan(self._command + clamp(law, *changes)), min(inside, room, _NOT_HELD)
@@ -275,7 +290,3 @@ class PredictiveMethod:
         bends = coming[: round(_SIDE_TIME / period)]
         course = motion.offset + motion.velocity * period * len(bends)
         return float(bends.cumsum().sum()) * (self._pace * period) ** 2 - course
-
-
-def _inside(lane: Corridor) -> float:
-    return clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))

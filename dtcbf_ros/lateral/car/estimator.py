@@ -9,7 +9,9 @@ from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
+from dtcbf_ros.lateral.car.jumps import Scatter, least_jumps
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
     HEADING,
@@ -37,8 +39,6 @@ SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
 _RELEARN = 0.05  # s between two updates of the learning filter's gain
-_TRUST = 4.0  # standard deviations of noise that a measurement may be off
-_JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
 
 
 class Estimator:
@@ -83,10 +83,7 @@ class Estimator:
             max(2.5, _LONGEST_GAP * config.rate),
             max(1, round(_RELEARN * config.rate)),
         )
-        self._jumps = [
-            2 * max(getattr(config.bounds, name), _TRUST * getattr(config.noise, name)) + most
-            for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
-        ]
+        self._jumps = least_jumps(config)
 
     def set_speed(self, speed: float, gains: Array | None) -> None:
         """Call after `configure` too. Without their `gains`, the fixed observers copy the learning filter."""
@@ -94,28 +91,23 @@ class Estimator:
         self.learner.set_model(self._model)
         self._write_model(gains)
         self._left = 0
-        self._read()
+        self._read(self._work.tolist())
 
     def restart(self, command: float | None) -> None:
         """Start from the next measurement; with `command`, as if that had always been sent."""
-        self._running = False
+        self._running, self._scatter = False, Scatter()
         if command is not None:
             self.learner.forget()
             self.commands.fill(command)
-            self._tyre = command
-
-    def push(self, command: float) -> None:
-        """One period passes with this command, the tangent of an angle."""
-        commands = self.commands
-        commands.push(command)
-        self._tyre += self._tyre_share * (commands.at(commands.now - 1 - self._delay) - self._tyre)
 
     def measure(self, state: VehicleState, lanes: list[Corridor], followed: str, ages: list[int]) -> None:
         """Take this tick's input. The age is the first of `ages` that the measurements allow, if any does."""
         config, now, gyro = self._config, self.commands.now, self._gyro
         lane_age = state.age + self._latency if state.lane_age is None else state.lane_age
         lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
-        self.shifted = False  # whether one lane has jumped; `jumped` is also true at a start
+        self.shifted = (
+            False  # whether one lane moved more than its noise can; `jumped` is also true at a start
+        )
         self.jumped = (
             not self._running
             or lane_tick - self._lanes.newest > self._longest
@@ -130,40 +122,47 @@ class Estimator:
             gyro.add(gyro_tick, (state.yaw_rate,))
 
         oldest = self._lanes.newest if self._lanes.newest < self._gyro.newest else self._gyro.newest
-        level = needed = now - math.floor(oldest + SAME_TIME)
-        if needed != self._kept_age or needed not in ages:
-            level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
-        if level >= self._kept_age or now - self._needed_at > _AGE_MEMORY * config.rate:
-            self._kept_age, self._needed_at = level, now
-        age = needed if needed > self._kept_age else self._kept_age
+        age = now - math.floor(oldest + SAME_TIME)
+        if age == self._kept_age and age in ages:  # as at most ticks
+            self._needed_at = now
+        else:
+            age = self._keep_age(age, ages)
         self.age = age = age if age < now - self._tick else now - self._tick
         self.span = age + self._delay  # ticks from the estimate to the arrival of this tick's command
         self.lead = now - age - lane_tick  # ticks from the lanes' measurement to the estimate
 
-    def catch_up(self) -> None:
-        """Filter up to `age`."""
-        if not self._left:
+    def catch_up(self) -> bool:
+        """Filter up to `age`, and say whether the learner has revised its car."""
+        if revised := not self._left:
             self._relearn()
         while (tick := self._tick + 1) <= self.commands.now - self.age:
             if not self._left:
                 self._relearn()
+                revised = True
             self._tick, self._left = tick, self._left - 1
             (offset, heading, curvature), (yaw_rate,) = self._lanes.at(tick), self._gyro.at(tick)
             curve, self._curvature = 0.5 * (curvature + self._curvature), curvature
             turn, drift, speed = self._turn(curve), self.drift, self.speed
             self.omitted = abs(turn - curve) * speed / Bounds.yaw_rate + abs(drift) / speed / Bounds.heading
             inputs = self.commands.at(tick - 1 - self._delay), curve, turn, drift, offset, heading, yaw_rate
-            self._work[:] = kernel.product(self._step, self._work, inputs)
-            self._read()
+            self._read(kernel.advance(self._step, self._work, inputs))
+        return revised
 
     def drift_across(self, turn: float) -> float:
         """`drift` in a lane that is turned so from `lane`."""
         heading = self._values[HEADING] + turn
         return self.speed * (math.sin(heading) - heading) + self._values[SIDEWAYS] * (math.cos(heading) - 1.0)
 
-    def _read(self) -> None:
-        """Call when the estimate or the speed has changed."""
-        self._values = values = self._work.tolist()
+    def _keep_age(self, needed: int, ages: list[int]) -> int:
+        """An age that was needed is kept for a while, so that jitter does not change it at every tick."""
+        level = ages[bisect_left(ages, needed)] if needed <= ages[-1] else min(needed, int(self._longest))
+        if level >= self._kept_age or self.commands.now - self._needed_at > _AGE_MEMORY * self._config.rate:
+            self._kept_age, self._needed_at = level, self.commands.now
+        return max(needed, self._kept_age)
+
+    def _read(self, values: list[float]) -> None:
+        """Call with `_work` when that or the speed has changed."""
+        self._values = values
         heading, sideways, self.surprises = values[HEADING], values[SIDEWAYS], values[_SURPRISES]
         sine, cosine = math.sin(heading), math.cos(heading)
         self.drift = self.speed * (sine - heading) + sideways * (cosine - 1.0)
@@ -208,7 +207,8 @@ class Estimator:
         sideways = state.yaw_rate * steady_turn(self._config.vehicle, state.speed)[0]
         self._tick = math.floor(min(lane_tick, gyro_tick) + SAME_TIME)
         arrived = self.commands.at(self._tick - self._delay - 1)
-        self._work[FIXED] = lane.offset, lane.heading, sideways, state.yaw_rate, self._tyre, arrived
+        tyre = self.commands.lagged(self._delay, self._tyre_share)
+        self._work[FIXED] = lane.offset, lane.heading, sideways, state.yaw_rate, tyre, arrived
         self._work[_WITNESS], self._work[_SURPRISES] = self._work[FIXED], 0.0
         self.learner.start(self._work[FIXED])
         self.lane, self._lanes, self._gyro = lane, Samples(), Samples()
@@ -217,7 +217,7 @@ class Estimator:
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
         self._running, self._left, self.omitted = True, 0, 0.0
-        self._read()
+        self._read(self._work.tolist())
 
     def _track(self, state: VehicleState, lanes: list[Corridor], followed: str, tick: float) -> None:
         """Keep the measurement of the lane followed. A change of lane, or its jump, is not motion."""
@@ -228,18 +228,19 @@ class Estimator:
         unsure = abs(elapsed * (yaw_rate - self._gyro.latest[0]))  # rad
         across = speed * math.sin(heading + 0.5 * turn) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
-        if (
-            abs(moved) > self._jumps[0] + unsure * speed * abs(elapsed)
-            or abs(turned) > self._jumps[1] + unsure
-        ):
-            self.jumped = True
+        size = abs(moved) / (self._jumps[0] + unsure * speed * abs(elapsed))
+        size = clamp(abs(turned) / (self._jumps[1] + unsure), size, math.inf)
+        if size > 1.0:
             self.shifted = lane.id == self.lane.id
-            self._shift(moved, turned)
+            if not self.shifted or size > self._scatter.jump:
+                self.jumped = True
+                self._shift(moved, turned)
         if lane.id != followed and len(lanes) > 1:
             old, lane = lane, {other.id: other for other in lanes}.get(followed, lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
         if self._lanes.add(tick, (lane.offset, lane.heading, lane.curvatures[0])):
+            self._scatter.add(size)
             motion = lane.heading, speed, self._values[LEARNT + SIDEWAYS], yaw_rate
             self.freeze.add(self._config, elapsed, lane.offset, motion)
 
@@ -248,7 +249,7 @@ class Estimator:
         for first in (0, FIXED.start, _WITNESS.start):
             self._work[first + OFFSET] += offset
             self._work[first + HEADING] += heading
-        self._read()
+        self._read(self._work.tolist())
 
     def _turn(self, curvature: float) -> float:
         """How far a lane of this curvature turns, for each metre along the car's axis."""

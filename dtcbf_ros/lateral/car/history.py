@@ -33,6 +33,11 @@ class Commands:
         ago = self.now - tick
         return self._values.item(self._end - (ago if ago < self._kept else self._kept))
 
+    def lagged(self, delay: int, share: float) -> float:
+        """The present value of what follows the commands `delay` ticks late, by this share in each."""
+        sent = self._values[self._end - self._kept : self._end - delay]
+        return sent.item(-1) - float(np.diff(sent) @ (1 - share) ** np.arange(len(sent) - 1, 0, -1))
+
     def last(self, count: int) -> Array:
         return self._values[self._end - count : self._end]
 

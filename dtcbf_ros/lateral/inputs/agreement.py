@@ -2,6 +2,7 @@
 
 import math
 
+from dtcbf_ros import kernel
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.kernel import clamp
@@ -34,6 +35,7 @@ class Agreement:
     def __init__(self) -> None:
         self._lasted = self._left = self._jumps = self._omitted = self._swing = 0.0
         self._problem = ""
+        self.surprised = False  # whether errors within the bounds cannot explain the input
         self.strained = 0.0  # s for which the lanes and the gyro still count as out of step
 
     def problem(
@@ -51,27 +53,30 @@ class Agreement:
         `turn` is the curvature of the car's course. An offset that is the rear axle's, as much odometry gives
         it, moves otherwise in a tight turn than the centre of mass does, and is no contradiction.
         """
-        period, found = config.period, ""
+        period = config.period
         kept = 1.0 - period / _REMEMBERED
+        self._omitted = clamp(self._omitted * kept, omitted, math.inf)
+        self._swing = clamp(self._swing * kept, abs(turn), math.inf)
         if shifted or self._jumps:
             self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
-        self._omitted = omitted = clamp(self._omitted * kept, omitted, math.inf)
-        self._swing = clamp(
-            self._swing * kept, config.vehicle.cg_to_rear * abs(turn) / Bounds.heading, math.inf
-        )
-        in_heading = abs(surprises[1]) - omitted * most[1]
-        if in_heading > _TIMES_BOUNDS[1] * most[1]:
-            found = WRONG_HEADING
-        elif abs(surprises[0]) > clamp(self._swing, _TIMES_BOUNDS[0] + omitted, math.inf) * most[0]:
-            found = WRONG_OFFSET
-        if in_heading > _STRAINED * most[1]:
-            self.strained = _STRAINED_FOR
-        self.strained -= period
+        self.surprised = kernel.exceeds(surprises, most)
+        found = self._contradiction(config, surprises, most) if self.surprised else ""
+        self.strained, self._left = self.strained - period, self._left - period
         self._lasted = self._lasted + period if found else 0.0
-        self._left -= period
         if self._lasted > _PATIENCE or self._jumps > _MOST_JUMPS:
             self._left, self._problem = _REMEMBERED, found or JUMPING
         return self._problem if self._left > 0.0 else ""
+
+    def _contradiction(self, config: Config, surprises: list[float], most: list[float]) -> str:
+        in_heading = abs(surprises[1]) - self._omitted * most[1]
+        if in_heading > _STRAINED * most[1]:
+            self.strained = _STRAINED_FOR
+        if in_heading > _TIMES_BOUNDS[1] * most[1]:
+            return WRONG_HEADING
+        swing = config.vehicle.cg_to_rear * self._swing / Bounds.heading
+        return (
+            WRONG_OFFSET if abs(surprises[0]) > max(swing, _TIMES_BOUNDS[0] + self._omitted) * most[0] else ""
+        )
 
 
 class Freeze:

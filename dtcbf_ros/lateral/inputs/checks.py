@@ -23,6 +23,7 @@ MAX_OFFSET = 1e4  # m
 MAX_ANGLE = 1e3  # rad, of a heading before it is wrapped
 MAX_CURVATURE = 20.0  # 1/m
 MAX_NOMINAL = 1e6  # rad
+_OF_A_STATE = MAX_SPEED, MAX_SPEED, MAX_YAW_RATE, math.pi / 2, MAX_AGE
 _NOT_PAIRS = "the preview must be pairs of distance and curvature"
 
 Preview = tuple[Column, Column]  # distances and curvatures
@@ -40,24 +41,15 @@ def within(name: str, value: float, limit: float) -> float:
 
 def check_state(state: VehicleState) -> VehicleState:
     """Return the state in plain floats, or raise InputError."""
-    speed, nu, r, tyre, age = state.speed, state.lateral_velocity, state.yaw_rate, state.steering, state.age
-    if (  # the usual case needs no copy
-        nu is not None
-        and state.lane_age is None
-        and type(speed) is type(nu) is type(r) is type(age) is float
-        and abs(speed) + abs(nu) + abs(r) < MAX_SPEED
-        and abs(r) <= MAX_YAW_RATE
-        and 0.0 <= age <= MAX_AGE
-        and (tyre is None or (type(tyre) is float and abs(tyre) < 1.5))
-    ):
-        return state
+    nu, tyre = state.lateral_velocity, state.steering
+    values = state.speed, 0.0 if nu is None else nu, state.yaw_rate, 0.0 if tyre is None else tyre, state.age
+    if not kernel.exceeds(values, _OF_A_STATE) and state.age >= 0.0 and state.lane_age is None:
+        return state  # the usual case needs no copy
     return VehicleState(
         within("speed", state.speed, MAX_SPEED),
         None if nu is None else within("lateral_velocity", nu, MAX_SPEED),
         within("yaw_rate", state.yaw_rate, MAX_YAW_RATE),
-        None
-        if state.steering is None
-        else within("the measured steering angle", state.steering, math.pi / 2),
+        None if tyre is None else within("the measured steering angle", tyre, math.pi / 2),
         max(0.0, within("age", state.age, MAX_AGE)),
         None if state.lane_age is None else max(0.0, within("lane_age", state.lane_age, MAX_AGE)),
     )
