@@ -5,6 +5,7 @@ values, which `nodes` and `bag` turn into their own objects.
 """
 
 import math
+from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -167,8 +168,8 @@ def read_road(message: Any) -> RoadMessage:
             lane.center_offset,
             lane.center_heading,
             lane.curvature,
-            lane.preview_distance,
-            lane.preview_curvature,
+            array("d", lane.preview_distance.tobytes()),
+            array("d", lane.preview_curvature.tobytes()),
             lane.width,
             lane.end_distance if lane.has_end else math.inf,
             bool(lane.blocked),

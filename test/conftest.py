@@ -25,11 +25,6 @@ def pytest_configure(config):
             raise pytest.UsageError(f"the ROS tests would be skipped: {error}") from error
 
 
-def pytest_collection_modifyitems(items):
-    """The longest test starts first, or one worker would end up waiting for it."""
-    items.sort(key=lambda item: item.name != "test_a_small_part_of_the_campaign")
-
-
 @pytest.fixture
 def dtcbf(capsys):
     """Run the command line in this process, and return its status, output and error output."""

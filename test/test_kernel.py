@@ -35,11 +35,12 @@ def odd(draw, values):
 
 def polygon(draw):
     count = draw.integers(1, 200)
-    middles, widths = draw.normal(0, 0.2, count), draw.uniform(0.5, 3, count)
+    by_plan, widths = draw.normal(size=(count, 5)), draw.uniform(0.5, 3, count)
     if draw.random() < 0.1:
         widths[draw.integers(count)] = math.nan
     return (
-        middles,
+        by_plan,
+        draw.normal(0, 0.1, 5),
         draw.normal(size=count),
         widths,
         draw.random(count),

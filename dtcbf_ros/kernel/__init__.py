@@ -17,9 +17,10 @@ else:
     except ImportError:
         chosen = plain
 
-clamp, yield_to, pull, nearest = chosen.clamp, chosen.yield_to, chosen.pull, chosen.nearest
-exceeds, columns, in_order, extremes = chosen.exceeds, chosen.columns, chosen.in_order, chosen.extremes
+clamp, yield_to, exceeds = chosen.clamp, chosen.yield_to, chosen.exceeds
+pull, nearest = chosen.pull, chosen.nearest
+columns, in_order, extremes = chosen.columns, chosen.in_order, chosen.extremes
 value_at, interpolate, ramps = chosen.value_at, chosen.interpolate, chosen.ramps
-product, blend, largest = chosen.product, chosen.blend, chosen.largest
-advance, steepest, edges = chosen.advance, chosen.steepest, chosen.edges
+product, advance, blend = chosen.product, chosen.advance, chosen.blend
+largest, steepest, edges = chosen.largest, chosen.steepest, chosen.edges
 exponential, powers, kalman = chosen.exponential, chosen.powers, chosen.kalman

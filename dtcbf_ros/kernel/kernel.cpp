@@ -287,9 +287,13 @@ struct Edge {
   }
 };
 
-PyObject *edges(Array middles, Array by_input, Array widths, Array less, double share, double low, double high) {
-  const Size count = middles.size();
-  require(by_input.size() == count && widths.size() == count && less.size() == count);
+PyObject *edges(Array by_plan, Array plan, Array by_input, Array widths, Array less, double share, double low,
+                double high) {
+  const Size count = by_plan.rows;
+  require(plan.size() == by_plan.columns && by_input.size() == count && widths.size() == count &&
+          less.size() == count);
+  Numbers middles(count);
+  times_vector(by_plan, plan.data, middles.data());
   const auto edge_at = [&](double u) {
     Edge edge{u, -INFINITY, INFINITY, 0, 0};
     for (Size i = 0; i < count; ++i) {
@@ -386,10 +390,10 @@ PyObject *kalman(Array covariance, Array step, Array process, Array seen, Array 
 }
 
 PyMethodDef functions[] = {
-    EXPORT(clamp),    EXPORT(yield_to), EXPORT(pull),        EXPORT(nearest),     EXPORT(columns), EXPORT(in_order),
-    EXPORT(extremes), EXPORT(value_at), EXPORT(interpolate), EXPORT(ramps),       EXPORT(product), EXPORT(blend),
-    EXPORT(largest),  EXPORT(steepest), EXPORT(edges),       EXPORT(exponential), EXPORT(powers),  EXPORT(kalman),
-    EXPORT(advance),  EXPORT(exceeds),  {},
+    EXPORT(clamp),    EXPORT(yield_to),    EXPORT(exceeds),  EXPORT(pull),     EXPORT(nearest),     EXPORT(columns),
+    EXPORT(in_order), EXPORT(extremes),    EXPORT(value_at), EXPORT(ramps),    EXPORT(interpolate), EXPORT(product),
+    EXPORT(advance),  EXPORT(blend),       EXPORT(largest),  EXPORT(steepest), EXPORT(edges),       EXPORT(kalman),
+    EXPORT(powers),   EXPORT(exponential), {},
 };
 PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernel", nullptr, -1, functions, nullptr, nullptr, nullptr, nullptr};
 

@@ -212,7 +212,8 @@ def steepest(values: Array) -> float:
 
 
 def edges(
-    middles: Array,
+    by_plan: Array,
+    plan: Array,
     by_input: Array,
     widths: Array,
     less: Array,
@@ -222,11 +223,11 @@ def edges(
 ) -> tuple[Edge, Edge] | None:
     """The least and the greatest u from `low` to `high` that has an aim, or None.
 
-    In each row, |middles + by_input u - aim| <= widths - share less. The room between the bounds on
+    In each row, |by_plan @ plan + by_input u - aim| <= widths - share less. The room between the bounds on
     the aim is concave and piecewise linear in u. So Newton's method, from both ends at once, never steps
     past its zeros, and soon gets there.
     """
-    rows = np.array([middles, by_input, widths - share * less])
+    rows = np.array([by_plan.dot(plan), by_input, widths - share * less])
     for _ in range(len(widths)):
         # Minus the least aim, and the most, at each of the two inputs.
         bounds = np.array([(-1.0, -low, 1.0), (1.0, low, 1.0), (-1.0, -high, 1.0), (1.0, high, 1.0)]).dot(

@@ -49,6 +49,7 @@ class Pipeline:
         self._following: Following | None = None
         self._astray: float | None = None  # the real angle, while the command goes back to it
         self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
+        self._method.configure(self.config)  # which forgets the speed that it was tuned to
         self._method.restart(0.0)
         self._decider.reset()
 

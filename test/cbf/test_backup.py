@@ -157,9 +157,7 @@ def test_the_polygons_inputs_are_those_of_a_linear_program(seed):
         for side in (1, -1)
     ]
     polygon = Polygon(value[:, None], *slopes.T)
-    edges = polygon.edges(
-        polygon.middles(np.ones(1)), 1.5 * width * polygon.size, width * polygon.size, 0.5, -0.3, 0.3
-    )
+    edges = polygon.edges(np.ones(1), 1.5 * width * polygon.size, width * polygon.size, 0.5, -0.3, 0.3)
     assert bool(edges) == ends[0].success
     if edges:
         assert [edge[0] for edge in edges] == pytest.approx([end.x[0] for end in ends], abs=1e-6)

@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+import random
 
 import numpy as np
 import pytest
 from support import Bicycle, settled, simulate
 
 from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
+from dtcbf_ros.lateral.car.history import Commands
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.messages import SECOND, Command, LaneGeometry, RoadMessage, StateMessage
 
@@ -56,6 +58,20 @@ def test_a_slow_late_camera_beside_a_fresh_gyro(speed, told):
         largest = max(largest, abs(plant.offset))
         assert result.safe or told != "both ages"
     assert 0.6 < largest < (0.8 if told == "both ages" else 0.9)
+
+
+@pytest.mark.parametrize("times", [2, 3, 5])
+@pytest.mark.parametrize("speed", [10.0, 30.0])
+def test_noise_that_was_understated_is_not_followed_as_jumps(speed, times):
+    controller, plant, draw, last = Controller(DEFAULT), Bicycle(DEFAULT, speed), random.Random(times), 0.0
+    for tick in range(1500):
+        error = draw.gauss(0, times * DEFAULT.noise.offset)
+        lane = Lane("", plant.offset + error, draw.gauss(plant.heading, times * DEFAULT.noise.heading))
+        result = controller.step(plant.sense(), [lane], 0.6 if tick < 900 else -0.6)
+        plant.advance(result.steering)
+        assert abs(plant.offset) < 0.83 and not (result.certified and abs(error - last) > 0.23)
+        last = error
+    assert plant.offset < -0.5 and (times < 5 or result.status is Status.SUSPECT_INPUT)
 
 
 def test_a_node_is_told_of_a_late_camera_by_a_parameter():
@@ -118,11 +134,25 @@ def test_the_rear_axles_offset_in_a_tight_turn_is_no_contradiction():
         assert result.status is not Status.SUSPECT_INPUT and abs(offset) < 0.9, tick
 
 
-def test_a_small_car_that_has_no_backup_at_absurd_speeds_still_drives():
+@pytest.mark.parametrize("prepared", [False, True])
+def test_a_small_car_that_has_no_backup_at_absurd_speeds_still_drives(prepared):
     known = {"vehicle.mass": 5.9, "vehicle.cg_to_front": 0.17, "vehicle.cg_to_rear": 0.155}
     fitted = {"vehicle.stiffness_front": 93.76, "actuator.delay": 0.09457, "actuator.time_constant": 0.06545}
-    controller = Controller(load_config("racecar", known | fitted))
-    assert controller.step(VehicleState(3.0), [Lane()]).safe
-    controller.reset()
-    result = controller.step(VehicleState(100.0), [Lane()])
+    supervisor = Supervisor(load_config("racecar", known | fitted), prepared)
+    for now, speed in ((SECOND, 3.0), (9 * SECOND, 100.0)):
+        result = supervisor.tick(
+            now, StateMessage(now, speed=speed), RoadMessage(now, [LaneGeometry()])
+        ).result
+        assert result.safe or speed > 3
     assert not result.safe and "no backup above" in result.reason and math.isfinite(result.steering)
+
+
+@pytest.mark.parametrize("delay, share", [(0, 1.0), (0, 0.1), (24, 0.04)])
+def test_an_estimate_starts_from_the_tyre_angle_that_the_commands_have_given(delay, share):
+    commands, sent, tyre = Commands(700), [0.2] * delay, 0.2
+    commands.fill(0.2)
+    for command in np.random.default_rng(delay).normal(size=1500):
+        commands.push(command)
+        sent.append(command)
+        tyre += share * (sent.pop(0) - tyre)
+        assert commands.lagged(delay, share) == pytest.approx(tyre, abs=1e-9)

@@ -21,18 +21,14 @@ class Polygon:
         scale = -1 / np.where(np.abs(by_aim) < _FLAT, _FLAT, by_aim)
         self.size, self._by_plan, self._by_input = np.abs(scale), by_plan * scale[:, None], by_input * scale
 
-    def middles(self, plan: Array) -> Array:
-        """The aim that puts each row at zero, with no input."""
-        return kernel.product(self._by_plan, plan)
-
     def edges(
-        self, middles: Array, widths: Array, less: Array, share: float, low: float, high: float
+        self, plan: Array, widths: Array, less: Array, share: float, low: float, high: float
     ) -> Edges | None:
         """The least and the greatest input from `low` to `high` that has an aim, or None.
 
         From the `widths` goes this `share` of `less`.
         """
-        return kernel.edges(middles, self._by_input, widths, less, share, low, high)
+        return kernel.edges(self._by_plan, plan, self._by_input, widths, less, share, low, high)
 
 
 def aim_between(edges: Edges, u: float, wanted: float) -> float:

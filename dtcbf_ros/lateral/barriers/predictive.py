@@ -55,7 +55,7 @@ class PredictiveMethod:
 
     _plans: dict[str, tuple[Rows, Array]]  # of this tick, for each lane that can be held
 
-    # Made anew whenever the tables move to another speed or age.
+    # Made anew for another speed or age.
     _readout: Readout
     _comfort: Comfort
     _lookahead: Lookahead
@@ -88,7 +88,7 @@ class PredictiveMethod:
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._retuning, self._age, self._haste, self._plans = Retuning(), -1, 1.0, {}
+        self._haste, self._plans = 1.0, {}
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 

@@ -82,9 +82,7 @@ class Rows:
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
         """The changes of command after which every limit holds under every error within the bounds."""
         low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
-        return self._polygon.edges(
-            self._polygon.middles(plan), self._widths(demands, None), doubt, 1.0, low, high
-        )
+        return self._polygon.edges(plan, self._widths(demands, None), doubt, 1.0, low, high)
 
     def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
         """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
@@ -99,9 +97,7 @@ class Rows:
         If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
         """
         widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan)
-        return self._polygon.edges(
-            self._polygon.middles(plan), widths, self._per_drift, drift, window[0], window[1]
-        )
+        return self._polygon.edges(plan, widths, self._per_drift, drift, window[0], window[1])
 
     def furthest(self, plan: Array) -> float:
         """The largest offset along a whole plan."""

@@ -51,6 +51,8 @@ class Estimator:
 
     lane: Corridor
     speed: float  # the model's
+    shifted: bool  # whether that lane has just moved more than its noise allows
+    jumped: bool  # whether the estimate was moved with it, or has just started
     freeze: Freeze
     surprises: list[float]  # the means of the fixed observer's, and of the witness's
     drift: float  # what the linear model leaves out of the velocity across the lane
@@ -105,9 +107,7 @@ class Estimator:
         config, now, gyro = self._config, self.commands.now, self._gyro
         lane_age = state.age + self._latency if state.lane_age is None else state.lane_age
         lane_tick, gyro_tick = now - lane_age * config.rate, now - state.age * config.rate
-        self.shifted = (
-            False  # whether one lane moved more than its noise can; `jumped` is also true at a start
-        )
+        self.shifted = False
         self.jumped = (
             not self._running
             or lane_tick - self._lanes.newest > self._longest
