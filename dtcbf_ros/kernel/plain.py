@@ -142,7 +142,7 @@ def extremes(values: Column, count: int) -> tuple[float, float]:
 
 
 def value_at(xs: Column, ys: Column, x: float) -> float:
-    """Linear between the points, and constant beyond them."""
+    """At a finite x: linear between the points, and constant beyond them."""
     passed = bisect_right(xs, x)
     value = ys[max(0, passed - 1)]
     if 0 < passed < len(xs):

@@ -60,18 +60,21 @@ def test_a_slow_late_camera_beside_a_fresh_gyro(speed, told):
     assert 0.6 < largest < (0.8 if told == "both ages" else 0.9)
 
 
-@pytest.mark.parametrize("times", [2, 3, 5])
-@pytest.mark.parametrize("speed", [10.0, 30.0])
-def test_noise_that_was_understated_is_not_followed_as_jumps(speed, times):
-    controller, plant, draw, last = Controller(DEFAULT), Bicycle(DEFAULT, speed), random.Random(times), 0.0
-    for tick in range(1500):
-        error = draw.gauss(0, times * DEFAULT.noise.offset)
-        lane = Lane("", plant.offset + error, draw.gauss(plant.heading, times * DEFAULT.noise.heading))
-        result = controller.step(plant.sense(), [lane], 0.6 if tick < 900 else -0.6)
+@pytest.mark.parametrize("seed", range(4))
+def test_an_offset_that_flickers_between_lanes_is_not_taken_for_motion(seed):
+    controller, plant, draw, statuses = (
+        Controller(DEFAULT),
+        Bicycle(DEFAULT, 15.0),
+        random.Random(seed),
+        set(),
+    )
+    for tick in range(800):
+        error = draw.gauss(0, 0.02) + draw.choice([-3.5, 0.0, 3.5]) * (200 <= tick < 350)
+        result = controller.step(plant.sense(), [Lane("", plant.offset + error, plant.heading)])
         plant.advance(result.steering)
-        assert abs(plant.offset) < 0.83 and not (result.certified and abs(error - last) > 0.23)
-        last = error
-    assert plant.offset < -0.5 and (times < 5 or result.status is Status.SUSPECT_INPUT)
+        statuses.add(result.status)
+        assert abs(plant.offset) < 0.9
+    assert result.safe and Status.SUSPECT_INPUT in statuses
 
 
 def test_a_node_is_told_of_a_late_camera_by_a_parameter():

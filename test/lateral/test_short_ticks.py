@@ -113,11 +113,17 @@ def test_a_preview_is_the_same_in_any_form(form):
     assert list(zip(as_pairs.distances, as_pairs.curvatures)) == [(0.0, 0.5), *POINTS]
 
 
+def test_a_preview_may_be_an_array_of_records():
+    records = np.array(POINTS, dtype=[("distance", float), ("curvature", float)])
+    assert check_lanes([Lane(preview=records)], DEFAULT) == check_lanes([Lane(preview=POINTS)], DEFAULT)
+
+
 @pytest.mark.parametrize(
     "preview, cause",
     [
         (np.ones((4, 3)), "pairs"),
         (np.ones(2), "pairs"),
+        (np.ones((1, 2), dtype=complex), "pairs"),
         ([("a", "b")], "pairs"),
         ([(1.0, 0.0), (2.0,)], "pairs"),
         ([(10**400, 0.0)], "pairs"),

@@ -101,9 +101,10 @@ class PredictiveMethod:
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
-        config, estimator, retuning, self._plans = self._config, self._estimator, self._retuning, {}
-        estimator.learner.telling, period = window.telling, config.period
-        if due := retuning.due(state.speed, period):
+        config, estimator, period = self._config, self._estimator, self._config.period
+        self._plans = {}
+        estimator.learner.telling = window.telling
+        if due := self._retuning.due(state.speed, period):
             self._retune(due)
         estimator.measure(state, lanes, self._followed, self._tables.ages)
         learnt = estimator.catch_up()
@@ -143,7 +144,7 @@ class PredictiveMethod:
             self._age, self._readout = age, Readout(self._config, self._blend, self._estimator)
             self._blend.set_age(age)
             self._admission.refresh()
-            due = LAWS, READOUT
+            due = LAWS, READOUT  # a retuning under way still makes them again in their turn
         if LAWS in due:
             self._make_laws()
         if READOUT in due or (not self._retuning.under_way and self._readout.outdated()):

@@ -9,9 +9,7 @@ from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
-from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
-from dtcbf_ros.lateral.car.jumps import Scatter, least_jumps
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
     HEADING,
@@ -39,6 +37,9 @@ SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
 _AGE_MEMORY = 1.0  # s for which the estimate stays as far behind as the oldest measurement needed
 _RELEARN = 0.05  # s between two updates of the learning filter's gain
+_TRUST = 4.0  # standard deviations of noise that a measurement may be off
+# These must not grow with the scatter that is seen: a large error filtered as motion ruins the estimate.
+_JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
 
 
 class Estimator:
@@ -51,8 +52,8 @@ class Estimator:
 
     lane: Corridor
     speed: float  # the model's
-    shifted: bool  # whether that lane has just moved more than its noise allows
-    jumped: bool  # whether the estimate was moved with it, or has just started
+    shifted: bool  # whether that lane has just jumped
+    jumped: bool  # the same, or that the lane is another, or that the estimate has just started
     freeze: Freeze
     surprises: list[float]  # the means of the fixed observer's, and of the witness's
     drift: float  # what the linear model leaves out of the velocity across the lane
@@ -85,7 +86,10 @@ class Estimator:
             max(2.5, _LONGEST_GAP * config.rate),
             max(1, round(_RELEARN * config.rate)),
         )
-        self._jumps = least_jumps(config)
+        self._jumps = [
+            2 * max(getattr(config.bounds, name), _TRUST * getattr(config.noise, name)) + most
+            for name, most in zip(("offset", "heading", "yaw_rate"), _JUMP)
+        ]
 
     def set_speed(self, speed: float, gains: Array | None) -> None:
         """Call after `configure` too. Without their `gains`, the fixed observers copy the learning filter."""
@@ -97,7 +101,7 @@ class Estimator:
 
     def restart(self, command: float | None) -> None:
         """Start from the next measurement; with `command`, as if that had always been sent."""
-        self._running, self._scatter = False, Scatter()
+        self._running = False
         if command is not None:
             self.learner.forget()
             self.commands.fill(command)
@@ -228,19 +232,17 @@ class Estimator:
         unsure = abs(elapsed * (yaw_rate - self._gyro.latest[0]))  # rad
         across = speed * math.sin(heading + 0.5 * turn) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
-        size = abs(moved) / (self._jumps[0] + unsure * speed * abs(elapsed))
-        size = clamp(abs(turned) / (self._jumps[1] + unsure), size, math.inf)
-        if size > 1.0:
-            self.shifted = lane.id == self.lane.id
-            if not self.shifted or size > self._scatter.jump:
-                self.jumped = True
-                self._shift(moved, turned)
+        if (
+            abs(moved) > self._jumps[0] + unsure * speed * abs(elapsed)
+            or abs(turned) > self._jumps[1] + unsure
+        ):
+            self.jumped, self.shifted = True, lane.id == self.lane.id
+            self._shift(moved, turned)
         if lane.id != followed and len(lanes) > 1:
             old, lane = lane, {other.id: other for other in lanes}.get(followed, lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
         self.lane = lane
         if self._lanes.add(tick, (lane.offset, lane.heading, lane.curvatures[0])):
-            self._scatter.add(size)
             motion = lane.heading, speed, self._values[LEARNT + SIDEWAYS], yaw_rate
             self.freeze.add(self._config, elapsed, lane.offset, motion)
 

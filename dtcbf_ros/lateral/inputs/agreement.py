@@ -59,7 +59,7 @@ class Agreement:
         self._swing = clamp(self._swing * kept, abs(turn), math.inf)
         if shifted or self._jumps:
             self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
-        self.surprised = shifted or kernel.exceeds(surprises, most)
+        self.surprised = kernel.exceeds(surprises, most)
         found = self._contradiction(config, surprises, most) if self.surprised else ""
         self.strained, self._left = self.strained - period, self._left - period
         self._lasted = self._lasted + period if found else 0.0

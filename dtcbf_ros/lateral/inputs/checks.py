@@ -133,7 +133,12 @@ def _unzipped(curvature: float, pairs: Any) -> Preview:
             return column([0.0]), column([curvature])
         if len(pairs) <= MAX_PREVIEW_POINTS and (plain := kernel.columns(curvature, pairs)):
             return plain
-        distances, curvatures = pairs.T if isinstance(pairs, np.ndarray) else zip(*pairs, strict=True)
+        if type(pairs) is np.ndarray and pairs.dtype == float:
+            distances, curvatures = pairs.T
+        else:
+            distances, curvatures = zip(
+                *(pairs.tolist() if isinstance(pairs, np.ndarray) else pairs), strict=True
+            )
     except (TypeError, ValueError):
         raise InputError(_NOT_PAIRS) from None
     return _joined(curvature, distances, curvatures)
