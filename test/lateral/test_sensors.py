@@ -68,7 +68,7 @@ def test_an_offset_that_flickers_between_lanes_is_not_taken_for_motion(seed):
         random.Random(seed),
         set(),
     )
-    for tick in range(800):
+    for tick in range(1400):
         error = draw.gauss(0, 0.02) + draw.choice([-3.5, 0.0, 3.5]) * (200 <= tick < 350)
         result = controller.step(plant.sense(), [Lane("", plant.offset + error, plant.heading)])
         plant.advance(result.steering)
