@@ -210,11 +210,9 @@ class PredictiveMethod:
             share = (
                 self._effort(rows.furthest(plan), lane, motion) if road.followable and inside >= 0.0 else 1.0
             )
-            (least, most), gripped = self._comfort.grip(motion, lane, share), share == 1.0
-            changes, utmost = (
-                yield_to(changes[0], changes[1], least, most),
-                self._config.limits.max_acceleration,
-            )
+            least, most = self._comfort.grip(motion, lane, share)
+            changes = yield_to(changes[0], changes[1], least, most)
+            gripped, utmost = share == 1.0, self._config.limits.max_acceleration
             why = caveat or assumptions.OUTSIDE_SET
             admitted = admission.by_effort(road, plan, changes, share * utmost, why, by_law)
             if admitted is None and road.followable and inside >= 0.0:
@@ -228,10 +226,8 @@ class PredictiveMethod:
         if admitted is None:
             option = self._lost(lane, inside, motion, changes, lane.limit - rows.furthest(plan))
         else:
-            self._plans[lane.id], option = (
-                (rows, used),
-                self._held(lane, inside, motion, admitted, by_law, gripped),
-            )
+            self._plans[lane.id] = rows, used
+            option = self._held(lane, inside, motion, admitted, by_law, gripped)
         if sided:
             option.side = self._side(motion, road.coming)
         return option
