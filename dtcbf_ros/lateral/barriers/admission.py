@@ -156,6 +156,6 @@ def _centred(plan: Array) -> Array:
 
 def _furthest(rows: Rows, plan: Array, edges: Edges) -> float:
     """Of the backup after the command half-way between the edges, with the aim nearest to the centre."""
-    (low, least, most), (high, last_least, last_most) = edges
-    plan[CHANGE], plan[AIM] = 0.5 * (low + high), 0.5 * clamp(0.0, least + last_least, most + last_most)
+    plan[CHANGE] = change = 0.5 * (edges[0][0] + edges[1][0])
+    plan[AIM] = aim_between(edges, change, 0.0)
     return rows.furthest(plan)

@@ -29,6 +29,7 @@ class Road:
     curvatures: Array  # at each tick from the estimate's
     coming: Array  # those from where this tick's command arrives
     tightest: float
+    linear: float  # the curvature up to which the model holds in this lane
     demands: Demands
     followable: bool = True  # whether its near part is within what the car can do
 
@@ -61,7 +62,7 @@ class Lookahead:
         curvatures, tightest = curvatures_along(
             self._config, previewed, self._stations, lead * self._stride, linear
         )
-        road = Road(lane, curvatures, curvatures[self._span :], tightest, demands)
+        road = Road(lane, curvatures, curvatures[self._span :], tightest, linear, demands)
         if tightest > self._mild:
             nearest = float(np.abs(curvatures[self._near]).max())
             road.followable = nearest <= self.sharpest
@@ -85,7 +86,7 @@ class Lookahead:
         if not road.tightest:
             return True, ""
         too_steep = kernel.steepest(road.coming) - self._steepest
-        spare = min(self._linear_up_to(road.lane.limit), self.sharpest) - road.tightest
+        spare = min(road.linear, self.sharpest) - road.tightest
         if too_steep <= 0 and spare >= 2 * self._error:
             return True, ""
         return too_steep <= 4 * self._error and spare >= 0, SHARP_ROAD

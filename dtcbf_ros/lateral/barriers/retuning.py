@@ -2,7 +2,7 @@
 
 import math
 
-# Each needs those before it, and takes about as long as the rest of a tick.
+# Each needs those before it, and takes longer than the rest of a tick.
 TABLES, MODEL, LAWS, READOUT = _PARTS = tuple(range(4))
 # Shares by which the speed must have changed: after `_WAIT` s, at any time, and for all parts to go at once.
 _SLIGHT, _PLAIN, _ABRUPT = 0.003, 0.008, 0.015

@@ -48,9 +48,8 @@ class Curves:
 
     def holding_speed(self, lane: Corridor, enough: float) -> float:
         """A speed that serves for the whole preview. Above `enough`, a quick and cautious answer will do."""
-        if (
-            self._config.method == "paper"
-        ):  # which limits the acceleration relative to the lane, whatever its curve
+        # The paper limits the acceleration relative to the lane, whatever its curve.
+        if self._config.method == "paper":
             return math.inf
         least, most = kernel.extremes(lane.curvatures, len(lane.curvatures))
         steady = self._steady_speed(most if most > -least else -least)
