@@ -56,7 +56,7 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
             offset + drift * (blend.tables.delay + age) * config.period,
             drift / speed,
         )
-        doubt = rows.doubt(plan, limit, 0.0, _SETTLED)
+        doubt = rows.doubt(plan, demands, 0.0, _SETTLED)
         return abs(offset) <= limit >= rows.narrowest and bool(
             rows.proved(plan, doubt, demands, (-math.inf, math.inf))
         )

@@ -22,6 +22,7 @@ from dtcbf_ros.lateral.car.model import OFFSET, STATES
 _GIVEN_UP = (0.0, 0.02, 0.05, 0.09, 0.14, 0.2, 0.3, 1.0)
 _ANY = (-1.0, 1.0)  # changes of command
 _SAME_COMMAND = 1e-9
+_ROUNDING = 1e-12  # 1/m; two previews may err by their whole bound, one each way
 
 
 @dataclass(slots=True)
@@ -76,7 +77,7 @@ class Admission:
         """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
         lane, coming, demands = road.lane, road.coming, road.demands
         rows, far = self.rows(lane.has_width), coming.item(-1)
-        doubt = rows.doubt(plan, lane.limit, self._mismatch(road, plan), settled)
+        doubt = rows.doubt(plan, demands, self._mismatch(road, plan), settled)
         if edges := rows.proved(plan, doubt, demands, window):
             self._offered[lane.id] = edges, plan.item(OFFSET), age, far
             return Admitted(edges, _furthest(rows, plan, edges), "")
@@ -91,13 +92,13 @@ class Admission:
             return None
         edge = clamp(float(change), *window), held.aim, held.aim
         self._offered[lane.id] = (edge, edge), held.aim, age, held.far_curvature
-        same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature
+        same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature + _ROUNDING
         return Admitted((edge, edge), rows.furthest(plan), "" if same_road else OUTSIDE_SET, forced=True)
 
     def has_way_in(self, road: Road, plan: Array, settled: int) -> bool:
         """Whether the proof would admit a car that ran along the middle of this lane."""
         rows, centred = self.rows(road.lane.has_width), _centred(plan)
-        doubt = rows.doubt(centred, road.lane.limit, self._mismatch(road, plan), settled)
+        doubt = rows.doubt(centred, road.demands, self._mismatch(road, plan), settled)
         return bool(rows.proved(centred, doubt, road.demands, _ANY))
 
     def by_effort(
@@ -114,14 +115,14 @@ class Admission:
                 return Admitted(edges, _furthest(rows, plan, edges), caveat, overhang, overhang)
             # An effort that the far road would take of any car is no reason to overrule this driver.
             forced = overhang or bool(rows.working(_centred(plan), demands, 0.0, _ANY))
-            asked = Demands(lane.limit, demands.acceleration, math.inf)
+            asked = demands._replace(far_acceleration=math.inf)
             # The law makes for the centre already. Hurried for a reserve that cannot fit, it overshoots.
             for share in (0.0, 1.0) if by_law and lane.limit < rows.narrowest else _GIVEN_UP:
                 if edges := rows.working(plan, asked, share, window):
                     return Admitted(
                         edges, _furthest(rows, plan, edges), caveat, forced or share > 0, overhang, share > 0
                     )
-                asked = Demands(lane.limit, max(asked.acceleration, utmost), math.inf)
+                asked = asked._replace(acceleration=max(asked.acceleration, utmost))
         return None
 
     def barely(

@@ -20,6 +20,9 @@ from dtcbf_ros.lateral.inputs.corridor import Corridor
 # The backup plans on this share of limits.max_acceleration, which leaves some to answer errors with.
 # In a tight curve it still has the second share on top of the curve's own.
 PLANNED, _SPARE = 0.87, 0.12
+# In a `Calm` it has the first share on top, up to the second in all. With less to retreat on, a car that
+# steers slowly would be kept far from the outer edge of a long curve.
+_CALM_SPARE, _CALM_MOST = 0.47, 1.15
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
 
@@ -43,6 +46,7 @@ class Lookahead:
         self.sharpest, self._stride = authority(config, pace).acceleration / pace**2, speed * config.period
         self._share = pace * pace / self._most  # of the limit, for each unit of curvature
         self._mild = min((PLANNED - _SPARE) / self._share, self.sharpest)
+        self.roomy = (PLANNED - _CALM_SPARE) / self._share  # up to this curvature, calm adds no acceleration
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - span, len(tables.shapes))
         self._stations = self._stride * (span + ticks)
@@ -69,6 +73,12 @@ class Lookahead:
             planned = self._planned(nearest * road.followable), self._planned(min(tightest, self.sharpest))
             road.demands = Demands(lane.limit, *planned)
         return road
+
+    def eased(self, road: Road, calm: float) -> Demands:
+        """The road's demands, less what only a manoeuvre calls for."""
+        limit, near, far, _ = road.demands
+        most = min(self._planned(road.tightest, _CALM_SPARE), _CALM_MOST * self._most)
+        return Demands(limit, near + calm * max(0.0, most - near), far + calm * max(0.0, most - far), calm)
 
     def possible(self, road: Road) -> tuple[Array, Array]:
         """The curvatures cut to what the car can do: all that are to come, and only the far ones."""
@@ -98,7 +108,7 @@ class Lookahead:
         """The model takes a lane to turn alike across its width. Up to here, that errs by bounds.yaw_rate."""
         return min(math.sqrt(self._turn / limit), _SMALL / limit) if limit > 0 else 0.0
 
-    def _planned(self, curvature: float) -> float:
+    def _planned(self, curvature: float, spare: float = _SPARE) -> float:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
-        share = curvature * self._share + _SPARE
+        share = curvature * self._share + spare
         return self._most * (PLANNED if share <= PLANNED else math.ceil(50 * share) / 50)

@@ -14,6 +14,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers import assumptions
 from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
+from dtcbf_ros.lateral.barriers.calm import Calm
 from dtcbf_ros.lateral.barriers.comfort import Comfort
 from dtcbf_ros.lateral.barriers.lookahead import Lookahead
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
@@ -88,7 +89,7 @@ class PredictiveMethod:
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
         self._admission.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._haste, self._plans = 1.0, {}
+        self._haste, self._calm, self._plans = 1.0, Calm(), {}
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
@@ -178,7 +179,7 @@ class PredictiveMethod:
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
         self._pace = max(speed, blend.tables.slowest)
-        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf)
+        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf, 1.0)
         margin = self._admission.rows(False).resting_margin(in_a_curve)
         self._comfort = Comfort(config, blend.gains, self._pace, margin)
         self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
@@ -196,6 +197,13 @@ class PredictiveMethod:
 
         rows, used, admitted, gripped = admission.rows(lane.has_width), plan, None, False
         inside = clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))
+        if lane.id == self._followed:
+            if road.tightest > lookahead.roomy or lane.limit < rows.narrowest:
+                doubted = bool(caveat) or len(lane.distances) == 1
+                calm = self._calm.update(plan, motion.velocity, self._pace, doubted, self._config.period)
+                road.demands = lookahead.eased(road, calm)
+            else:
+                self._calm.end()
         if not caveat:
             proving, caveat = (
                 (False, assumptions.NO_ROOM) if lane.limit < rows.narrowest else lookahead.judge(road)

@@ -33,6 +33,7 @@ class Demands(NamedTuple):
     limit: float  # m
     acceleration: float  # m/s^2, the most that the backup may plan on
     far_acceleration: float  # the same past `Tables.near_ticks`; infinite where no effort counts there
+    calm: float = 0.0  # the level of `Calm`
 
 
 class Rows:
@@ -72,11 +73,14 @@ class Rows:
         doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
         return np.column_stack([doubts * self._polygon.size[:, None], self._per_drift])
 
-    def doubt(self, plan: Array, limit: float, mismatch: float, settled: int) -> Array:
+    def doubt(self, plan: Array, demands: Demands, mismatch: float, settled: int) -> Array:
         """All that the proof keeps in hand, in the polygon's scale: see `Certificate`."""
         faded = self._fading[bisect_right(self._steps, settled) - 1]
         return kernel.product(
-            self._doubts, np.abs(plan), faded, (self._slew, limit, mismatch, 1.0, _drift(plan))
+            self._doubts,
+            np.abs(plan),
+            faded,
+            (self._slew, demands.limit, mismatch, 1.0, _drift(plan, demands)),
         )
 
     def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
@@ -96,7 +100,7 @@ class Rows:
 
         If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
         """
-        widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan)
+        widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan, demands)
         return self._polygon.edges(plan, widths, self._per_drift, drift, window[0], window[1])
 
     def furthest(self, plan: Array) -> float:
@@ -110,7 +114,7 @@ class Rows:
     def resting_margin(self, demands: Demands) -> float:
         """How far inside the limit a car must rest, for a backup that aims inwards to keep the reserve."""
         limits, by_aim = self._limits(demands), self._table(self._nominal[:, AIM])
-        reserve = np.minimum(self._table(self._reserve), _MOST_RESERVED * limits)
+        reserve = self._fitted(limits, demands.calm)
         reserve[ACCELERATION] = 0.0
         effort = (np.abs(by_aim[:CENTRE]) / (limits - reserve)[:CENTRE]).max()
         return float((reserve[CENTRE] - min(1 / effort, demands.limit) * by_aim[CENTRE]).max())
@@ -122,11 +126,24 @@ class Rows:
         lane = [demands.limit * (1 - _ROUNDING)] * (self._outputs - CENTRE)
         return np.array([*self._efforts, demands.acceleration, *lane])[:, None]
 
+    def _fitted(self, limits: Array, calm: float) -> Array:
+        """The reserve, as far as there is room for it.
+
+        In a manoeuvre it is cut off, which keeps all of its early growth. Without one, the errors are
+        steady and have been learnt. Then the lane's reserve grows only so fast that it ends up fitting.
+        """
+        reserve, room = self._table(self._reserve).copy(), _MOST_RESERVED * np.abs(limits)
+        lane = reserve[CENTRE:]
+        growth = lane - lane.min(axis=1, keepdims=True)
+        excess = (lane.max(axis=1, keepdims=True) - room[CENTRE:]) / growth.max(axis=1, keepdims=True)
+        lane -= calm * excess.clip(0.0, 1.0) * growth
+        return np.minimum(reserve, room)
+
     def _widths(self, demands: Demands, given_up: float | None) -> Array:
         """In the polygon's scale: the plain limits of the rows, or else those of `working`."""
         if (found := self._kept.get((demands, given_up))) is None:
             limits = self._limits(demands)
-            reserve = np.minimum(self._table(self._reserve), _MOST_RESERVED * np.abs(limits))
+            reserve = self._fitted(limits, demands.calm)
             if given_up:
                 reserve[:CENTRE], reserve[CENTRE:] = (
                     0.0,
@@ -134,7 +151,10 @@ class Rows:
                 )
             widths = limits - (given_up is not None) * reserve
             far = self._far
-            widths[ACCELERATION, :far], widths[ACCELERATION, far:] = demands[1:]
+            widths[ACCELERATION, :far], widths[ACCELERATION, far:] = (
+                demands.acceleration,
+                demands.far_acceleration,
+            )
             widths[RATE, 0] = _UNLIMITED  # this tick's own step is limited by the time that has passed
             if demands.far_acceleration == math.inf:
                 widths[:CENTRE, far:] = _UNLIMITED
@@ -144,5 +164,5 @@ class Rows:
         return found
 
 
-def _drift(plan: Array) -> float:
-    return abs(plan.item(HEADING) + plan.item(SIDEWAYS))
+def _drift(plan: Array, demands: Demands) -> float:
+    return (1.0 - demands.calm) * abs(plan.item(HEADING) + plan.item(SIDEWAYS))
