@@ -234,20 +234,29 @@ PyObject *product(Arguments given, Size count) {
   return found.release();
 }
 
-PyObject *advance(Array matrix, Array state, Listed inputs) {
-  const Size count = state.size();
-  require(matrix.is(count, count + inputs.size()));
-  Numbers vector(matrix.columns);
-  for (Size i = 0; i < matrix.columns; ++i) vector[i] = i < count ? state[i] : inputs[i - count];
-  times_vector(matrix, vector.data(), state.data);
+PyObject *advance(Array state, Array step, Array seen, Array gain, Listed inputs) {
+  const Size count = state.size(), width = count + inputs.size();
+  require(step.is(count, width) && seen.columns == width && gain.is(count, seen.rows));
+  Numbers room(2 * width + seen.rows);
+  double *before = room.data(), *prior = before + width, *surprises = prior + width;
+  for (Size i = 0; i < width; ++i) before[i] = prior[i] = i < count ? state[i] : inputs[i - count];
+  times_vector(step, before, prior);
+  times_vector(seen, prior, surprises);
+  times_vector(gain, surprises, state.data);
+  for (Size i = 0; i < count; ++i) state[i] += prior[i];
   Owned values(PyList_New(count));
   for (Size i = 0; i < count; ++i) PyList_SET_ITEM(values.object, i, Owned(PyFloat_FromDouble(state[i])).release());
   return values.release();
 }
 
-PyObject *blend(Array out, Array start, Array change, double share) {
-  require(start.size() == out.size() && change.size() == out.size());
-  for (Size i = 0; i < out.size(); ++i) out[i] = change[i] * share + start[i];
+PyObject *blend(Array out, Array terms, Listed weights) {
+  require(terms.is(weights.size(), out.size()) && terms.rows > 1);
+  const double first = weights[0], second = weights[1];
+  for (Size i = 0; i < terms.columns; ++i) out[i] = first * terms[i] + second * terms.row(1)[i];
+  for (Size k = 2; k < terms.rows; ++k) {
+    const double weight = weights[k];
+    for (Size i = 0; i < terms.columns; ++i) out[i] += weight * terms.row(k)[i];
+  }
   Py_RETURN_NONE;
 }
 

@@ -187,16 +187,19 @@ def product(matrix: Array, *parts: Array | tuple[float, ...]) -> Array:
     return matrix.dot(np.concatenate(parts))
 
 
-def advance(matrix: Array, state: Array, inputs: tuple[float, ...]) -> list[float]:
-    """Replace the state by the `product` over it and the inputs, and return its values."""
-    state[:] = product(matrix, state, inputs)
+def advance(state: Array, step: Array, seen: Array, gain: Array, inputs: tuple[float, ...]) -> list[float]:
+    """One tick of an observer, in place. Return the state's values.
+
+    `step` gives the prior, over the state and the inputs; `seen` the surprises, over the prior and those.
+    """
+    prior = product(step, state, inputs)
+    state[:] = prior + gain.dot(product(seen, prior, inputs))
     return state.tolist()
 
 
-def blend(out: Array, start: Array, change: Array, share: float) -> None:
-    """out = start + share change."""
-    np.multiply(change, share, out=out)
-    out += start
+def blend(out: Array, terms: Array, weights: tuple[float, ...]) -> None:
+    """Fill `out` with the weighted sum of two or more terms."""
+    np.dot(weights, terms.reshape(len(terms), -1), out=out.reshape(-1))
 
 
 def largest(matrix: Array, vector: Array, less: Array | None) -> float:

@@ -34,4 +34,4 @@ class Calm:
             drifting = max(0.0, abs(velocity) - _DRIFTING[0]) / (_DRIFTING[1] - _DRIFTING[0])
             wished = max(_LOWEST, 1.0 - turning - drifting)
         self._level += clamp(wished - self._level, -period / _FALL, period / _RISE)
-        return max(0.0, round(self._level, 1))
+        return round(self._level, 1) if self._level > 0.0 else 0.0

@@ -200,8 +200,8 @@ class PredictiveMethod:
         if lane.id == self._followed:
             if road.tightest > lookahead.roomy or lane.limit < rows.narrowest:
                 doubted = bool(caveat) or len(lane.distances) == 1
-                calm = self._calm.update(plan, motion.velocity, self._pace, doubted, self._config.period)
-                road.demands = lookahead.eased(road, calm)
+                if calm := self._calm.update(plan, motion.velocity, self._pace, doubted, self._config.period):
+                    road.demands = lookahead.eased(road, calm)
             else:
                 self._calm.end()
         if not caveat:

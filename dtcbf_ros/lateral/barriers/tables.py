@@ -89,7 +89,7 @@ class Tables:
         self.preview_ticks, self.near_ticks = 3 * road // 4, round(_NEAR * (road + 1))
         self.comfort_ticks = [0, *(max(1, round(time * config.rate)) for time in (JERK_TIME, SETTLED_TIME))]
         self._exact: dict[int, tuple[Array, ...]] = {}
-        self._spans: dict[int, tuple[tuple[Array, Array], ...]] = {}
+        self._spans: dict[int, tuple[Array, ...]] = {}
 
     def prepare(self) -> None:
         """Build every speed now, so that no tick has to. Where a very high one fails, that is `fastest`."""
@@ -115,8 +115,8 @@ class Tables:
         index = min(int(position), self._count - 2)
         return index, position - index
 
-    def span(self, index: int) -> tuple[tuple[Array, Array], ...]:
-        """(start, change) of the packed gains, and then of the margins for each age.
+    def span(self, index: int) -> tuple[Array, ...]:
+        """The rows (start, change) of the packed gains, and then of the margins for each age.
 
         Blending errs by an eighth of a second difference, and the blended backup differs a little from
         the two that the rows were made for. The bounds allow for both, and the tests' checker confirms it.
@@ -136,7 +136,7 @@ class Tables:
                 margins.start[:] += self._allowance(margins.start)
                 for part in (margins.reserve, margins.mismatch):
                     part += _BLENDING * part.reshape(OUTPUTS, -1).max(axis=1).repeat(self.rows)
-            self._spans[index] = tuple((start, change) for start, change, _ in found)
+            self._spans[index] = tuple(np.array([start, change]) for start, change, _ in found)
         return self._spans[index]
 
     def _allowance(self, rows: Array) -> Array:
@@ -232,13 +232,13 @@ class Blend:
     def move_to(self, speed: float, age: int) -> None:
         index, self._share = self.tables.place(speed)
         gains, *self._by_age = self.tables.span(index)
-        kernel.blend(self._packed[0], *gains, self._share)
+        kernel.blend(self._packed[0], gains, (1.0, self._share))
         self.set_age(age)
 
     def set_age(self, age: int) -> None:
         """`age` counts ticks. It is rounded up to one of the tables' own, as far as they go."""
         margins = self._by_age[min(bisect_left(self.tables.ages, age), len(self._by_age) - 1)]
-        kernel.blend(self._packed[1], *margins, self._share)
+        kernel.blend(self._packed[1], margins, (1.0, self._share))
 
 
 def velocity_scale(speed: float) -> Array:

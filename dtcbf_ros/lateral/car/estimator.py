@@ -32,6 +32,13 @@ ESTIMATES, _SURPRISES = FIXED.stop, slice(_WITNESS.stop, _WITNESS.stop + 6)
 _COMMAND, _CURVE, _TURN, _DRIFT = range(_SURPRISES.stop, _SURPRISES.stop + 4)  # and then a tick's inputs
 _SENSORS = slice(_DRIFT + 1, _DRIFT + 4)
 _UNIT = np.eye(_SENSORS.stop)
+# Each filter's three surprises, over the prior and a tick's inputs.
+_SEEN = np.vstack(
+    [
+        _UNIT[_SENSORS] - seen
+        for seen in (SEEN @ _UNIT[:LEARNT], _UNIT[FIXED][MEASURED], _UNIT[_WITNESS][MEASURED])
+    ]
+)
 
 SURPRISE_TIME = 0.3  # s, over which the fixed observer's surprises are averaged
 _LONGEST_GAP = 0.25  # s; measurements further apart are not joined by a straight line
@@ -149,7 +156,7 @@ class Estimator:
             turn, drift, speed = self._turn(curve), self.drift, self.speed
             self.omitted = abs(turn - curve) * speed / Bounds.yaw_rate + abs(drift) / speed / Bounds.heading
             inputs = self.commands.at(tick - 1 - self._delay), curve, turn, drift, offset, heading, yaw_rate
-            self._read(kernel.advance(self._step, self._work, inputs))
+            self._read(kernel.advance(self._work, self._step, _SEEN, self._gain, inputs))
         return revised
 
     def drift_across(self, turn: float) -> float:
@@ -181,30 +188,33 @@ class Estimator:
         return np.concatenate([moved[-1, :ESTIMATES], moved[-2::-1, -2], moved[-2::-1, -1]]).T
 
     def _relearn(self) -> None:
-        """Write one tick of all filters as one matrix."""
-        learner, prior = self.learner, self._prior
+        learner, step, gain = self.learner, self._step, self._gain
         learner.relearn(self._batch)
-        prior[:, :LEARNT] = learner.step
-        self._step[:LEARNT] = prior + learner.gain.dot(_UNIT[_SENSORS] - SEEN.dot(prior))
+        step[:LEARNT, :LEARNT], gain[:LEARNT, :3] = learner.step, learner.gain
         if self._copying:
-            self._step[FIXED] = self._step[_WITNESS] = self._step[:STATES]
+            step[FIXED] = step[_WITNESS] = step[:STATES]
+            gain[FIXED] = gain[_WITNESS] = gain[:STATES]
         self._left = self._batch
 
     def _write_model(self, gains: Array | None) -> None:
-        """The part of that matrix which changes only with the speed."""
-        model, keep = self._model, math.exp(-self._config.period / SURPRISE_TIME)
-        self._step, self._prior = np.zeros((_COMMAND, len(_UNIT))), np.zeros((LEARNT, len(_UNIT)))
-        self._prior[:STATES, _COMMAND], self._prior[:STATES, _CURVE] = model.command, model.curve
-        if gains is not None:
-            surprises = []
-            for part, gain in zip((FIXED, _WITNESS), gains):
-                prior = model.step.dot(_UNIT[part]) + self._prior[:STATES]
-                surprises.append(_UNIT[_SENSORS] - prior[MEASURED])
-                self._step[part] = prior + gain.dot(surprises[-1])
-            self._step[_SURPRISES] = keep * _UNIT[_SURPRISES] + (1 - keep) * np.concatenate(surprises)
+        """All filters run as one observer. This is the part of it that changes only with the speed."""
+        model, keep = self._model, math.exp(-self._period / SURPRISE_TIME)
+        self._step, self._gain = step, gain = (
+            np.zeros((_COMMAND, len(_UNIT))),
+            np.zeros((_COMMAND, len(_SEEN))),
+        )
         # Only the learning filter is told what the linear model leaves out.
-        self._prior[:, [_CURVE, _TURN]] = self._prior[:, [_TURN, _CURVE]]
-        self._prior[OFFSET, _DRIFT] = self._period
+        step[:STATES, _COMMAND], step[:STATES, _TURN] = model.command, model.curve
+        step[OFFSET, _DRIFT] = self._period
+        if gains is not None:
+            for part in (FIXED, _WITNESS):
+                step[part, part], step[part, _COMMAND], step[part, _CURVE] = (
+                    model.step,
+                    model.command,
+                    model.curve,
+                )
+            gain[FIXED, 3:6], gain[_WITNESS, 6:] = gains
+            step[_SURPRISES], gain[_SURPRISES, 3:] = keep * _UNIT[_SURPRISES], (1 - keep) * _UNIT[:6, :6]
 
     def _start(self, state: VehicleState, lane: Corridor, lane_tick: float, gyro_tick: float) -> None:
         """Take the car to be in a steady turn."""

@@ -47,6 +47,7 @@ class Learner:
 
     def __init__(self, state: Array) -> None:
         self._state, self._covariance = state, np.zeros((LEARNT, LEARNT))
+        self.step, self._jacobian, self._process = self._sums = np.zeros((3, LEARNT, LEARNT))
         self.telling = True  # whether the stiffness is learnt
         self.forget()
 
@@ -121,13 +122,11 @@ class Learner:
         state[FRONT_GAIN], state[REAR_GAIN] = front, rear
         self.stiffness = 1 + front, 1 + rear  # factors on each axle's
         tyre, telling = state.item(TYRE), self.telling * self._share
-        slips = [
-            telling * (angle - clamp(angle, -quiet, quiet))
-            for angle, quiet in zip(kernel.product(self._angles, state).tolist(), self._quiet)
-        ]
+        (ahead, behind), (first, second) = kernel.product(self._angles, state).tolist(), self._quiet
+        ahead, behind = ahead - clamp(ahead, -first, first), behind - clamp(behind, -second, second)
         if abs(self._tyre) > _LARGE and abs(self._tyre) > abs(tyre):  # a bias of large angles goes with them
             state[FRONT_BIAS] *= (tyre / self._tyre) ** 2
         turning, self._tyre = (tyre - self._tyre) / (ticks * self._config.period), tyre
-        weights = 1.0, front, rear, *slips, turning * turning, tyre**4
-        self.step, jacobian, process = np.dot(weights, self._terms.reshape(7, -1)).reshape(3, LEARNT, LEARNT)
-        self.gain = kernel.kalman(self._covariance, jacobian, process, SEEN, self._noise, ticks)
+        weights = 1.0, front, rear, telling * ahead, telling * behind, turning * turning, tyre**4
+        kernel.blend(self._sums, self._terms, weights)
+        self.gain = kernel.kalman(self._covariance, self._jacobian, self._process, SEEN, self._noise, ticks)
