@@ -54,7 +54,7 @@ class Osqp:
         # Every entry is stored, zeros too, so that any later matrix fits the same pattern.
         pattern = sparse.csc_matrix(np.ones_like(matrix))
         pattern.data[:] = matrix.ravel("F")
-        self._shape = matrix.shape
+        self._shape, self._linear = matrix.shape, [0.0] * len(hessian)
         self._solver = osqp.OSQP()
         self._solver.setup(
             sparse.csc_matrix(np.triu(hessian)),
@@ -70,7 +70,9 @@ class Osqp:
     def solve(self, linear: Array, **changes: Array) -> tuple[Array | None, Array | None]:
         """Return (z, multipliers), (None, certificate of infeasibility), or (None, None) on failure."""
         try:
-            self._inner.update_data_vec(linear, None, None)
+            if (values := linear.tolist()) != self._linear:  # it often stays, and is slow to hand over
+                self._inner.update_data_vec(linear, None, None)
+                self._linear = values
             if changes:
                 self._solver.update(**changes)
             with _ONE_AT_A_TIME:

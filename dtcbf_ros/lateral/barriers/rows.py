@@ -132,11 +132,12 @@ class Rows:
         In a manoeuvre it is cut off, which keeps all of its early growth. Without one, the errors are
         steady and have been learnt. Then the lane's reserve grows only so fast that it ends up fitting.
         """
-        reserve, room = self._table(self._reserve).copy(), _MOST_RESERVED * np.abs(limits)
-        lane = reserve[CENTRE:]
-        growth = lane - lane.min(axis=1, keepdims=True)
-        excess = (lane.max(axis=1, keepdims=True) - room[CENTRE:]) / growth.max(axis=1, keepdims=True)
-        lane -= calm * excess.clip(0.0, 1.0) * growth
+        reserve, room = self._table(self._reserve), _MOST_RESERVED * np.abs(limits)
+        if calm and limits.item(CENTRE) < self.narrowest:
+            least, most = reserve.min(axis=1, keepdims=True), reserve.max(axis=1, keepdims=True)
+            excess = (most - room)[CENTRE:] / (most - least)[CENTRE:]
+            reserve = reserve.copy()
+            reserve[CENTRE:] -= calm * excess.clip(0.0, 1.0) * (reserve - least)[CENTRE:]
         return np.minimum(reserve, room)
 
     def _widths(self, demands: Demands, given_up: float | None) -> Array:
