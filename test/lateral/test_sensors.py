@@ -12,6 +12,7 @@ from dtcbf_ros import Controller, Lane, Status, VehicleState, load_config
 from dtcbf_ros.lateral.car.history import Commands
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.messages import SECOND, Command, LaneGeometry, RoadMessage, StateMessage
+from dtcbf_ros.sim.campaign import Trial, run_trial
 
 DEFAULT = load_config()
 S_BEND = [
@@ -75,6 +76,11 @@ def test_an_offset_that_flickers_between_lanes_is_not_taken_for_motion(seed):
         statuses.add(result.status)
         assert abs(plant.offset) < 0.9
     assert result.safe and Status.SUSPECT_INPUT in statuses
+
+
+@pytest.mark.parametrize("seed", [3, 6, 8])
+def test_the_peaks_of_understated_noise_are_not_taken_for_jumps(seed):
+    assert run_trial(Trial(seed, noise=3.0))["max_offset"] < 0.9
 
 
 def test_a_node_is_told_of_a_late_camera_by_a_parameter():

@@ -47,6 +47,7 @@ _RELEARN = 0.05  # s between two updates of the learning filter's gain
 _TRUST = 4.0  # standard deviations of noise that a measurement may be off
 # These must not grow with the scatter that is seen: a large error filtered as motion ruins the estimate.
 _JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
+_RECENT = 0.8  # weight of each measurement against the next, in the mean that a jump must stand out from too
 
 
 class Estimator:
@@ -67,6 +68,7 @@ class Estimator:
     omitted: float  # all that it left out of the last tick, in units of the default bounds on the sensors
     _along: float  # m along a straight lane, for each metre along the car's axis
     _values: list[float]  # `_work`, in the floats that are quicker to read one by one
+    _stood_out: tuple[float, float]  # the last offset and heading, less the mean of those before, carried on
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
     _left: int  # ticks until the learning filter's gain is due
@@ -230,7 +232,7 @@ class Estimator:
         self._lanes.add(lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
-        self._running, self._left, self.omitted = True, 0, 0.0
+        self._running, self._left, self.omitted, self._stood_out = True, 0, 0.0, (0.0, 0.0)
         self._read(self._work.tolist())
 
     def _track(self, state: VehicleState, lanes: list[Corridor], followed: str, tick: float) -> None:
@@ -242,12 +244,15 @@ class Estimator:
         unsure = abs(elapsed * (yaw_rate - self._gyro.latest[0]))  # rad
         across = speed * math.sin(heading + 0.5 * turn) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
-        if (
-            abs(moved) > self._jumps[0] + unsure * speed * abs(elapsed)
-            or abs(turned) > self._jumps[1] + unsure
-        ):
+        far, sharp = self._jumps[0] + unsure * speed * abs(elapsed), self._jumps[1] + unsure
+        # A step holds the noise of two measurements. Alone, it would take understated noise for jumps.
+        out, askew = moved + _RECENT * self._stood_out[0], turned + _RECENT * self._stood_out[1]
+        if (abs(moved) > far and abs(out) > far) or (abs(turned) > sharp and abs(askew) > sharp):
             self.jumped, self.shifted = True, lane.id == self.lane.id
             self._shift(moved, turned)
+            out = askew = 0.0
+        if elapsed > 0.0:
+            self._stood_out = out, askew
         if lane.id != followed and len(lanes) > 1:
             old, lane = lane, {other.id: other for other in lanes}.get(followed, lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)
