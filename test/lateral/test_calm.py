@@ -5,11 +5,15 @@ import random
 import numpy as np
 import pytest
 from exact_car import ExactCar
+from support import Bicycle, drive
 
-from dtcbf_ros import Controller, load_config
+from dtcbf_ros import Controller, Lane, load_config
+from dtcbf_ros.lateral.barriers import assumptions
 from dtcbf_ros.sim.campaign import Trial, run_trial
 
+DEFAULT = load_config()
 SLOW = load_config("default", {"actuator.delay": 0.12, "actuator.time_constant": 0.27})
+SLOWEST = load_config("default", {"actuator.delay": 0.24, "actuator.time_constant": 0.27})
 SPEED, BEND = 30.0, 2.3 / 30.0**2
 
 
@@ -51,3 +55,22 @@ def test_a_calm_car_is_led_inwards_gently_before_the_curve_changes():
         assert car.tick(controller, -0.6, np.zeros(6)).safe
         path.append(car.state[0])
     assert path[-1] > path[0] + 0.1 and np.abs(np.diff(path, 2)).max() * 100**2 < 0.6
+
+
+def test_a_lane_that_is_only_renamed_keeps_its_calm():
+    controller, plant, commands = Controller(SLOWEST), Bicycle(SLOWEST, SPEED), []
+    for tick in range(1300):
+        lane = Lane("old" if tick < 1250 else "new", plant.offset, plant.heading, preview=[(99.0, 0.0)])
+        commands.append(controller.step(plant.sense(), [lane], 0.6).steering)
+        plant.advance(commands[-1])
+    assert plant.offset > 0.6 and np.abs(np.diff(commands[1200:1252])).max() < 5e-4
+
+
+def test_a_narrow_lane_earns_no_more_room_by_calm():
+    """A lane without a preview is never calm."""
+    rests = []
+    for preview in ([(99.0, 0.0)], ()):
+        plant = Bicycle(DEFAULT, SPEED)
+        *_, last = drive(DEFAULT, plant, 14, lambda _: 0.6, width=2.5, preview=preview)
+        rests.append(plant.offset)
+    assert last.caveat == assumptions.NO_ROOM and rests[0] == pytest.approx(rests[1], abs=0.005)

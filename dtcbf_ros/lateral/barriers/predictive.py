@@ -197,8 +197,8 @@ class PredictiveMethod:
 
         rows, used, admitted, gripped = admission.rows(lane.has_width), plan, None, False
         inside = clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))
-        if lane.id == self._followed:
-            if road.tightest > lookahead.roomy or lane.limit < rows.narrowest:
+        if lane is estimator.lane:
+            if road.tightest > lookahead.roomy or rows.cramped:
                 doubted = bool(caveat) or len(lane.distances) == 1
                 if calm := self._calm.update(plan, motion.velocity, self._pace, doubted, self._config.period):
                     road.demands = lookahead.eased(road, calm)

@@ -54,6 +54,7 @@ class Rows:
         self._per_drift = _MISJUDGED * np.abs(self._nominal[:, HEADING]) * self._polygon.size
         self._per_drift[: CENTRE * self._times] = 0.0
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
+        self._usual = config.limits.max_offset
         self._slew = config.actuator.max_rate * config.period
         self._kept: dict[tuple[Demands, float | None], Array] = {}
         self._far = bisect_right(self._steps, tables.near_ticks)
@@ -64,6 +65,11 @@ class Rows:
         most = self._table(self._reserve).max(axis=1).tolist()
         able = max(most[RATE] / self._efforts[0], most[ANGLE] / self._efforts[1]) <= _MOST_RESERVED
         return max(most[CENTRE:]) / _MOST_RESERVED if able else math.inf
+
+    @cached_property
+    def cramped(self) -> bool:
+        """Whether the bounds leave no room even in the usual lane."""
+        return self._usual < self.narrowest
 
     @cached_property
     def _doubts(self) -> Array:
@@ -130,12 +136,14 @@ class Rows:
         """The reserve, as far as there is room for it.
 
         In a manoeuvre it is cut off, which keeps all of its early growth. Without one, the errors are
-        steady and have been learnt. Then the lane's reserve grows only so fast that it ends up fitting.
+        steady and have been learnt. Then the lane's reserve grows only so fast that it ends up fitting
+        the usual lane. A narrower one is no reason to keep less.
         """
         reserve, room = self._table(self._reserve), _MOST_RESERVED * np.abs(limits)
-        if calm and limits.item(CENTRE) < self.narrowest:
+        if calm and self.cramped:
             least, most = reserve.min(axis=1, keepdims=True), reserve.max(axis=1, keepdims=True)
-            excess = (most - room)[CENTRE:] / (most - least)[CENTRE:]
+            usual = np.maximum(room, _MOST_RESERVED * self._usual * (1 - _ROUNDING))
+            excess = (most - usual)[CENTRE:] / (most - least)[CENTRE:]
             reserve = reserve.copy()
             reserve[CENTRE:] -= calm * excess.clip(0.0, 1.0) * (reserve - least)[CENTRE:]
         return np.minimum(reserve, room)
