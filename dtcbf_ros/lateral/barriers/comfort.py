@@ -33,9 +33,10 @@ class Comfort:
     the offset and its velocity. `pull` is the same near the aim, and saturates away from it.
     """
 
-    def __init__(self, config: Config, gains: Gains, speed: float, resting_margin: float) -> None:
-        self._config, self._speed, self._margin = config, speed, _CLEAR * resting_margin
-        self._limit, self._usual_rests = 0.0, (0.0, 0.0)  # the last lane's limit, and where a car rests in it
+    def __init__(self, config: Config, gains: Gains, speed: float, resting_margins: Interval) -> None:
+        """The margins are those that the barrier needs in a manoeuvre, and in full calm."""
+        self._config, self._speed, self._margins = config, speed, resting_margins
+        self._limit, self._calm, self._usual_rests = 0.0, 0.0, (0.0, 0.0)  # the last lane's: see `_rests`
         self._most, self._square = config.limits.max_acceleration, speed * speed
         self.able = able = authority(config, speed)
         self._wary = able._replace(braking=_BLIND_BRAKING * able.acceleration)
@@ -87,7 +88,9 @@ class Comfort:
         low, high = (-self._jerk - coming) / self._by_soon, (self._jerk - coming) / self._by_soon
         return low if low < -self._stride else -self._stride, high if high > self._stride else self._stride
 
-    def approach(self, motion: Motion, lane: Corridor, haste: float) -> tuple[float, float, bool]:
+    def approach(
+        self, motion: Motion, lane: Corridor, haste: float, calm: float
+    ) -> tuple[float, float, bool]:
         """No faster towards either edge than the law would go to rest near it; and whether that is sharp.
 
         `haste` is the share of the usual rate of approach.
@@ -100,7 +103,7 @@ class Comfort:
         )
         able, gain = self.able if len(lane.distances) > 1 else self._wary, haste * self._to_edge
         gentle = _SHARE * self._most + (1.0 - _SHARE) * clamp(abs(demand), 0.0, self._most)
-        right, left = self._rests(lane, motion.curvature)
+        right, left = self._rests(lane, motion.curvature, calm)
         right = pull(offset - right, velocity, demand, gain, self._damping, able, self._speed)
         left = pull(offset - left, velocity, demand, gain, self._damping, able, self._speed)
         right, left = right if right > -gentle else -gentle, left if left < gentle else gentle
@@ -135,11 +138,13 @@ class Comfort:
         pulled = self._per_offset * motion.offset + self._per_velocity * motion.velocity
         return motion.backup + pulled - self._per_acceleration * self._square * motion.curvature
 
-    def _rests(self, lane: Corridor, curvature: float) -> Interval:
+    def _rests(self, lane: Corridor, curvature: float, calm: float = 0.0) -> Interval:
         """The offsets at which a car pushed to the right and to the left comes to rest."""
-        if lane.limit != self._limit:
-            rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), self._margin))
-            self._limit, self._usual_rests = lane.limit, (-rest, rest)
+        if lane.limit != self._limit or calm != self._calm:
+            tense, eased = self._margins
+            needed = _CLEAR * (tense + calm * (eased - tense))
+            rest = max(0.0, lane.limit - max(kept_margin(self._config, lane.limit), needed))
+            self._limit, self._calm, self._usual_rests = lane.limit, calm, (-rest, rest)
         if not (lane.has_width and curvature):
             return self._usual_rests
         half, rest = self._config.vehicle.length / 2, self._usual_rests[1]

@@ -16,7 +16,7 @@ from dtcbf_ros.lateral.barriers import assumptions
 from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
 from dtcbf_ros.lateral.barriers.calm import Calm
 from dtcbf_ros.lateral.barriers.comfort import Comfort
-from dtcbf_ros.lateral.barriers.lookahead import Lookahead
+from dtcbf_ros.lateral.barriers.lookahead import Lookahead, Road
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.barriers.preview import Trend
 from dtcbf_ros.lateral.barriers.readout import Motion, Readout
@@ -179,9 +179,11 @@ class PredictiveMethod:
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
         self._pace = max(speed, blend.tables.slowest)
-        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf, 1.0)
-        margin = self._admission.rows(False).resting_margin(in_a_curve)
-        self._comfort = Comfort(config, blend.gains, self._pace, margin)
+        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf)
+        rows = self._admission.rows(False)
+        tense = rows.resting_margin(in_a_curve)
+        eased = rows.resting_margin(in_a_curve._replace(calm=1.0)) if rows.cramped else tense
+        self._comfort = Comfort(config, blend.gains, self._pace, (tense, eased))
         self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
 
     def _option(self, lane: Corridor, changes: Interval, caveat: str, by_law: bool, sided: bool) -> Option:
@@ -235,7 +237,7 @@ class PredictiveMethod:
             option = self._lost(lane, inside, motion, changes, lane.limit - rows.furthest(plan))
         else:
             self._plans[lane.id] = rows, used
-            option = self._held(lane, inside, motion, admitted, by_law, gripped)
+            option = self._held(road, inside, motion, admitted, by_law, gripped)
         if sided:
             option.side = self._side(motion, road.coming)
         return option
@@ -250,19 +252,19 @@ class PredictiveMethod:
         return clamp(1 + 2 * short, 1.0, _AT_STAKE)
 
     def _held(
-        self, lane: Corridor, inside: float, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
+        self, road: Road, inside: float, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
     ) -> Option:
         """`gripped` says that what is admitted keeps within the acceleration limit already."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lowest, highest, strain = right, left, 2
+        lane, lowest, highest, strain = road.lane, right, left, 2
         law = comfort.law(motion, lane) if by_law or forced or inside < 0.0 else 0.0
         if not (gripped or admitted.urgent) and (forced or self._with_comfort):
             lowest, highest = yield_to(right, left, *comfort.grip(motion, lane))
         if forced:
             lowest = highest = clamp(law, lowest, highest)
         else:
-            to_right, to_left, strain = comfort.approach(motion, lane, self._haste)
+            to_right, to_left, strain = comfort.approach(motion, lane, self._haste, road.demands.calm)
             if (right > to_right > 0.0 or left < to_left < 0.0) and lane.id == self._followed:
                 self._haste = min(self._haste, _CHECKED)
             if self._with_comfort:
