@@ -31,6 +31,11 @@ class Lane:
     last. A lane with a `width` allows an offset of (width - vehicle.width) / 2, instead of
     limits.max_offset, and less where the body's corners need it. `end_distance` is how far ahead it
     ends; `blocked` says that an obstacle stands there, with no way round it.
+
+    `edges` holds (metres ahead, right, left): where the body may be, as offsets from the centre line,
+    so usually right < 0 < left. They are linear between the points, and constant before the first and
+    after the last. Equal distances make a step, and negative ones lie behind the centre of mass. They
+    replace limits.max_offset; with a `width` too, both bind.
     """
 
     id: str = ""
@@ -41,6 +46,7 @@ class Lane:
     width: float | None = None
     end_distance: float = math.inf
     blocked: bool = False
+    edges: Sequence[tuple[float, float, float]] | None = ()
 
 
 class Status(str, Enum):

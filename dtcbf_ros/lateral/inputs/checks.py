@@ -9,8 +9,8 @@ import numpy as np
 from dtcbf_ros import kernel
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.kernel.plain import Column, column
-from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.kernel.plain import Array, Column, column
+from dtcbf_ros.lateral.inputs.corridor import Corridor, Edges
 from dtcbf_ros.lateral.types import Lane, VehicleState
 from dtcbf_ros.messages import LaneGeometry
 
@@ -22,9 +22,11 @@ MAX_AGE = 5.0  # s
 MAX_OFFSET = 1e4  # m
 MAX_ANGLE = 1e3  # rad, of a heading before it is wrapped
 MAX_CURVATURE = 20.0  # 1/m
+MAX_DISTANCE = 1e9  # m
 MAX_NOMINAL = 1e6  # rad
 _OF_A_STATE = MAX_SPEED, MAX_SPEED, MAX_YAW_RATE, math.pi / 2, MAX_AGE
 _NOT_PAIRS = "the preview must be pairs of distance and curvature"
+_NOT_TRIPLES = "the edges must be triples of distance, right and left"
 
 Preview = tuple[Column, Column]  # distances and curvatures
 
@@ -63,7 +65,9 @@ def check_lanes(lanes: Sequence[Lane], config: Config) -> list[Corridor]:
     for lane in lanes:
         try:
             preview = _unzipped(within("curvature", lane.curvature, MAX_CURVATURE), lane.preview)
-            found.append(_corridor(lane, lane.offset, lane.heading_error, lane.width, preview, config))
+            corridor = _corridor(lane, lane.offset, lane.heading_error, lane.width, preview, config)
+            points = _triples(lane.edges)
+            found.append(corridor if points is None else corridor.edged(check_edges(points, config)))
         except InputError as error:
             raise InputError(f"lane '{lane.id}': {error}") from None
     return found
@@ -87,6 +91,28 @@ def check_geometry(lanes: Sequence[LaneGeometry], config: Config) -> list[Corrid
         except InputError as error:
             raise InputError(f"lane '{lane.id}': {error}") from None
     return found
+
+
+def check_edges(points: Array, config: Config) -> Edges:
+    """From rows of distances, rights and lefts for the body, the limits of its centre line."""
+    distances, rights, lefts = points
+    if len(distances) > MAX_PREVIEW_POINTS:
+        raise InputError(f"the edges have {len(distances)} points, more than {MAX_PREVIEW_POINTS}")
+    within("a distance of the edges", distances.item(np.abs(distances).argmax()), MAX_DISTANCE)  # NaN first
+    for name, offsets in (("a right edge", rights), ("a left edge", lefts)):
+        within(name, offsets.item(np.abs(offsets).argmax()), MAX_OFFSET)
+    if (distances[:-1] > distances[1:]).any():
+        raise InputError("the distances of the edges must ascend")
+    signs = "both are offsets from the centre line, positive to the left, as in right -1.8 and left 1.8"
+    if rights[worst := (rights - lefts).argmax()] > lefts[worst]:
+        raise InputError(
+            f"at {distances[worst]:g} m the right edge, {rights[worst]:g}, lies left of the left edge, "
+            f"{lefts[worst]:g}: {signs}"
+        )
+    if (rights == lefts).all():
+        raise InputError(f"the right and the left edge are equal at every point: {signs}")
+    half = config.vehicle.width / 2
+    return Edges(*(column(each.tobytes()) for each in (distances, rights + half, lefts - half)))
 
 
 def offset_limit(width: float | None, config: Config) -> float:
@@ -121,7 +147,9 @@ def _corridor(
         distances,
         curvatures,
         offset_limit(None if width is None else within("width", width, 100.0), config),
-        math.inf if lane.end_distance == math.inf else within("end_distance", lane.end_distance, 1e9),
+        math.inf
+        if lane.end_distance == math.inf
+        else within("end_distance", lane.end_distance, MAX_DISTANCE),
         bool(lane.blocked),
         width is not None,
     )
@@ -142,6 +170,19 @@ def _unzipped(curvature: float, pairs: Any) -> Preview:
     except (TypeError, ValueError):
         raise InputError(_NOT_PAIRS) from None
     return _joined(curvature, distances, curvatures)
+
+
+def _triples(edges: Any) -> Array | None:
+    """As three rows, or None where there are no edges."""
+    try:
+        if edges is None or not len(edges):
+            return None
+        points = np.asarray(edges)
+    except (TypeError, ValueError):
+        raise InputError(_NOT_TRIPLES) from None
+    if points.shape[1:] != (3,) or points.dtype.kind not in "fiu":
+        raise InputError(_NOT_TRIPLES)
+    return points.astype(float).T
 
 
 def _joined(curvature: float, distances: Any, curvatures: Any) -> Preview:

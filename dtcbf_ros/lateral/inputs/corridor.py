@@ -1,18 +1,68 @@
 """A lane as the controller holds it, once it has been checked."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dtcbf_ros import kernel
 from dtcbf_ros.kernel.plain import Column, column
 
+_TAIL = 15.0  # m behind the centre of mass, of the longest vehicle.length
+
+
+class Edges(NamedTuple):
+    """The limits of the car's centre line, as offsets from the lane's. Where it does not fit, they cross.
+
+    They are linear between the points, and constant beyond them. `distances` ascend, from anywhere.
+    """
+
+    distances: Column
+    rights: Column
+    lefts: Column
+
+    def span_at(self, distance: float) -> tuple[float, float]:
+        """The right and the left limit. At a step, the tighter of each."""
+        distances, rights, lefts = self
+        first, last = bisect_left(distances, distance), bisect_right(distances, distance)
+        if first < last:
+            return max(rights[first:last]), min(lefts[first:last])
+        return kernel.value_at(distances, rights, distance), kernel.value_at(distances, lefts, distance)
+
+    @property
+    def limit(self) -> float:
+        """Half the room abreast of the centre of mass."""
+        right, left = self.span_at(0.0)
+        return (left - right) / 2
+
+    def within(self, limit: float) -> "Edges":
+        """Cut to offsets of at most `limit`, with a point added wherever an edge crosses that."""
+        distances, rights, lefts = map(np.frombuffer, self)
+        indices = np.arange(len(distances), dtype=float)
+        places = [indices]  # counted in points, which keeps the order within a step
+        for beyond in (-limit - rights, lefts - limit):
+            before = np.flatnonzero(beyond[:-1] * beyond[1:] < 0)
+            places.append(before + beyond[before] / (beyond[before] - beyond[before + 1]))
+        at = np.unique(np.concatenate(places))
+        distances, rights, lefts = (np.interp(at, indices, each) for each in (distances, rights, lefts))
+        cut = np.maximum.accumulate(distances), np.maximum(rights, -limit), np.minimum(lefts, limit)
+        return Edges(*(column(each.tobytes()) for each in cut))
+
+    def ahead(self, distance: float) -> "Edges":
+        """As seen from `distance` further on."""
+        first = max(0, bisect_left(self.distances, distance - _TAIL) - 1)
+        distances = column((np.frombuffer(self.distances)[first:] - distance).tobytes())
+        return Edges(distances, self.rights[first:], self.lefts[first:])
+
 
 @dataclass(slots=True)
 class Corridor:
-    """`distances` starts at 0, and `limit` is the largest offset allowed. Ticks share it unchanged."""
+    """`distances` starts at 0, and `limit` is the largest offset allowed. Ticks share it unchanged.
+
+    With `edges`, `limit` is half the room between them at the car, which need not be centred on the lane.
+    """
 
     id: str
     offset: float
@@ -23,9 +73,21 @@ class Corridor:
     end: float
     blocked: bool
     has_width: bool = False
+    edges: Edges | None = None
 
     def curvature_at(self, distance: float) -> float:
         return kernel.value_at(self.distances, self.curvatures, distance)
+
+    def span_at(self, distance: float) -> tuple[float, float]:
+        """The least and the most offset allowed, so far ahead."""
+        return (-self.limit, self.limit) if self.edges is None else self.edges.span_at(distance)
+
+    def edged(self, edges: Edges) -> "Corridor":
+        """This lane, which has no edges yet, within these and within any width of its own."""
+        edges = edges.within(self.limit) if self.has_width else edges
+        lane = self.placed(self.offset, self.heading)
+        lane.limit, lane.has_width, lane.edges = edges.limit, True, edges
+        return lane
 
     def placed(self, offset: float, heading: float) -> "Corridor":
         """This lane, with the car elsewhere across it."""
@@ -39,6 +101,7 @@ class Corridor:
             self.end,
             self.blocked,
             self.has_width,
+            self.edges,
         )
 
     def previewed(self, distances: Column, curvatures: Column) -> "Corridor":
@@ -58,14 +121,16 @@ class Corridor:
             drift += length * (bend + length * (2 * first + last) / 6)
             bend += length * (first + last) / 2
             start, first = stop, last
+        edges = None if self.edges is None else self.edges.ahead(distance)
         return Corridor(
             self.id,
             self.offset + math.sin(self.heading) * distance + math.cos(self.heading) * sideways - drift,
             self.heading + turn - bend,
             column([0.0]) + column((np.frombuffer(distances)[passed:] - distance).tobytes()),
             column([here]) + curvatures[passed:],
-            self.limit,
+            self.limit if edges is None else edges.limit,
             self.end - distance,
             self.blocked,
             self.has_width,
+            edges,
         )
