@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>dtcbf_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Lane keeping and obstacle avoidance with discrete-time control barrier functions</description>
   <maintainer email="maintainers@dtcbf-ros.invalid">dtcbf_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -28,6 +28,8 @@
       max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
       max_deceleration: 3.0  # Braking for what lies ahead, or for a lost nominal command. (m/s^2)
+      emergency_deceleration: 7.5  # Hardest braking that can be relied on; max_deceleration where a file omits it. (m/s^2)
+      grip: 8.5  # What the tyres give, for braking and cornering together. (m/s^2)
     barrier:
       margin: 0.15  # A pushed car comes to rest at least this far inside the limit, or 40 % of it. (m)
       authority: 0.6  # Share of the available jerk that an approach may count on.
@@ -72,6 +74,7 @@
       age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
       obstacle_braking: 3.5  # Hardest braking of a car ahead, if over limits.max_deceleration. (m/s^2)
       obstacle_drift: 0.3  # Furthest that a moving obstacle strays from its course. (m)
+      acceleration: 3.0  # Largest change of speed that the proof covers, besides the backup's braking. (m/s^2)
     sensors:
       lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     hold_speed: false  # Go on sending the last speed after timeouts.nominal, instead of slowing to a stop.

@@ -8,6 +8,8 @@
       time_constant: 0.0
       max_angle: 1.5     # never reached
       max_rate: 1000.0   # never reached
+    limits:
+      emergency_deceleration: 7.5
     cost:
       hessian: [1.0, 0.0, 0.0, 100.0]
       linear: [0.0, 0.0]

@@ -21,6 +21,8 @@
       max_offset: 0.5
       max_acceleration: 5.0
       max_jerk: 30.0
+      emergency_deceleration: 4.0
+      grip: 10.0  # the simulator's friction of 1.0489 gives 10.29
     barrier:
       margin: 0.1
       approach_rate: 3.5

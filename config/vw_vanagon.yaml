@@ -14,3 +14,5 @@
     actuator:
       max_angle: 1.023
       max_rate: 0.4
+    limits:
+      emergency_deceleration: 7.5

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 # A checkout shadows the installed package, which holds the generated dtcbf_ros.msg.
 __path__ = extend_path(__path__, __name__)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Car",
     "Config",

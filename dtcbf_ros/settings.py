@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from numbers import Real
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -63,15 +63,19 @@ def values(settings: Any) -> dict[str, Any]:
     return flatten(dataclasses.asdict(settings))
 
 
-def fingerprint(value: Any) -> str:
-    """Like repr, but the same in every release: it leaves out added settings that have their default."""
+def fingerprint(value: Any, without: Collection[str] = ()) -> str:
+    """Like repr, but the same in every release: it leaves out added settings that have their default.
+
+    It also leaves out the fields that `without` names, in whatever group.
+    """
     if dataclasses.is_dataclass(value):
         known = specs(type(value))
         old = {name.partition(".")[0] for name, spec in known.items() if not spec.added}
         parts = [
-            f"{field.name}={fingerprint(getattr(value, field.name))}"
+            f"{field.name}={fingerprint(getattr(value, field.name), without)}"
             for field in dataclasses.fields(value)
-            if field.name in old or getattr(value, field.name) != field.default
+            if field.name not in without
+            and (field.name in old or getattr(value, field.name) != field.default)
         ]
         return f"{type(value).__name__}({', '.join(parts)})"
     if isinstance(value, tuple) and value and dataclasses.is_dataclass(value[0]):
@@ -100,7 +104,10 @@ def flatten(tree: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def updated(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    """Return a copy with `changes` checked and applied, all of them or none."""
+    """Return a copy with `changes` checked and applied, all of them or none.
+
+    A group with a method `implied` is asked what else follows from the changes to it.
+    """
     known = specs(type(settings))
     checked = {}
     for name, value in flatten(changes).items():
@@ -119,6 +126,9 @@ def _replace(settings: Any, checked: Mapping[str, Any], prefix: str) -> Any:
         name, value = prefix + field.name, getattr(settings, field.name)
         is_group = "spec" not in field.metadata
         changes[field.name] = _replace(value, checked, f"{name}.") if is_group else checked.get(name, value)
+    if hasattr(settings, "implied"):
+        given = {name: value for name, value in changes.items() if prefix + name in checked}
+        changes |= settings.implied(given) | given
     return dataclasses.replace(settings, **changes)
 
 

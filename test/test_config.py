@@ -4,7 +4,8 @@ import pytest
 
 from dtcbf_ros import Config, InputError, load_config
 from dtcbf_ros.config import dump_config
-from dtcbf_ros.config.parameter_file import key_matches
+from dtcbf_ros.config.parameter_file import key_matches, merged
+from dtcbf_ros.settings import updated
 
 HEAD = "/**:\n  ros__parameters:\n"
 
@@ -24,7 +25,8 @@ HEAD = "/**:\n  ros__parameters:\n"
 def test_a_partial_file_in_any_spelling(tmp_path, text, encoding):
     (tmp_path / "car.yaml").write_bytes(text.encode(encoding))
     assert load_config(tmp_path / "car.yaml") == load_config(
-        "default", {"vehicle.mass": 1500.0, "vehicle.stiffness_front": 13e4}
+        "default",
+        {"vehicle.mass": 1500.0, "vehicle.stiffness_front": 13e4, "limits.emergency_deceleration": 3},
     )
 
 
@@ -50,6 +52,9 @@ def test_a_partial_file_in_any_spelling(tmp_path, text, encoding):
         (HEAD + "    rate: 50\n    rate: 60", "line 4: 'rate' is given twice"),
         (HEAD + "    vehicle.mass: 900\n    vehicle: {mass: 950}", "given twice"),
         (HEAD + "\trate: 50", "line 3"),
+        (HEAD + "    limits.emergency_deceleration: 2", "less than limits.max_deceleration of 3"),
+        (HEAD + "    limits: {grip: 4, max_acceleration: 5}", "less than limits.max_acceleration of 5"),
+        (HEAD + "    limits.max_deceleration: fast", "max_deceleration must be a finite number"),
         ("", "no parameters"),
     ],
 )
@@ -89,3 +94,43 @@ def test_check_says_what_a_file_implies(dtcbf):
     assert (status, summary["margin"]) == (0, 0.15) and row["tightest_radius"] == pytest.approx(400 / 2.943)
     assert 0.6 < row["fastest_drift"] < (2 * 2.943 * 0.9) ** 0.5
     assert "do not put it on a car" in dtcbf("check", "paper")[2]
+
+
+def braking(config):
+    return config.limits.max_deceleration, config.limits.emergency_deceleration, config.limits.grip
+
+
+@pytest.mark.parametrize(
+    "limits, overrides, expected",
+    [
+        ("{}", {}, (3, 3, 8.5)),
+        ("{max_deceleration: 2}", {}, (2, 2, 8.5)),
+        ("{max_deceleration: 12}", {}, (12, 12, 12)),
+        ("{max_acceleration: 20}", {}, (3, 3, 20)),
+        ("{emergency_deceleration: 6}", {"limits.max_jerk": 3}, (3, 6, 8.5)),
+        ("{emergency_deceleration: 6}", {"limits.max_deceleration": 4}, (4, 4, 8.5)),
+        ("{emergency_deceleration: 6, grip: 7}", {"limits": {"max_deceleration": 9}}, (9, 9, 9)),
+        ("{}", {"limits.max_deceleration": 4, "limits.emergency_deceleration": 5}, (4, 5, 8.5)),
+    ],
+)
+def test_brakes_that_were_not_stated_are_not_counted_on(tmp_path, limits, overrides, expected):
+    (tmp_path / "car.yaml").write_text(f"{HEAD}    limits: {limits}")
+    assert braking(load_config(tmp_path / "car.yaml", overrides)) == expected
+
+
+def test_the_shipped_profiles_state_their_brakes():
+    assert braking(load_config("racecar")) == (3, 4, 10)
+    for name in ("default", "paper", "bmw_320i", "ford_escort", "vw_vanagon"):
+        assert braking(load_config(name)) == (3, 7.5, 8.5)
+
+
+def test_a_nodes_later_files_are_overrides():
+    stated, other = {"limits.emergency_deceleration": 6}, {"rate": 50}
+    for files, overrides, expected in (
+        ([], {}, 7.5),
+        ([other], {}, 3),
+        ([stated, other], other, 6),
+        ([stated, {"limits.max_deceleration": 2}], {}, 2),
+        ([stated], {"limits.max_deceleration": 8}, 8),
+    ):
+        assert updated(Config(), merged(files, overrides)).limits.emergency_deceleration == expected

@@ -1,14 +1,14 @@
 """Parameter files in ROS form, read the same way for the nodes, the command line and Python."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from dtcbf_ros import __version__
-from dtcbf_ros.config.schema import Config
+from dtcbf_ros.config.schema import Config, Limits
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.files import find_file, parse_yaml, read_text
 from dtcbf_ros.settings import flatten, specs, updated, values
@@ -16,13 +16,15 @@ from dtcbf_ros.settings import flatten, specs, updated, values
 CONTROLLER = "controller_node"
 FIRST_RELEASE = "0.1.0"  # which did not sign what it wrote
 _SECTION = "ros__parameters"
+_PLANNED, _EMERGENCY = "limits.max_deceleration", "limits.emergency_deceleration"
 _SIGNATURE = "# Written by dtcbf_ros "
 
 
 def load_config(source: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Config:
     """Load a shipped profile by name, or a parameter file, and apply `overrides`.
 
-    What the file leaves out comes from `default`. Raises InputError, a ValueError, naming the cause.
+    What the file leaves out comes from `default`, except that limits.emergency_deceleration is then
+    limits.max_deceleration. Raises InputError, a ValueError, naming the cause.
 
     >>> load_config("paper", {"solver.backend": "highs"}).solver.backend
     'highs'
@@ -33,11 +35,26 @@ def load_config(source: str | Path = "default", overrides: Mapping[str, Any] | N
 
 def parse_config(text: str, source: str | Path) -> Config:
     """Build the configuration that the text of a parameter file gives the controller."""
-    found = parameters_for(text, source, CONTROLLER, _may_be_controller)
+    found = merged([parameters_for(text, source, CONTROLLER, _may_be_controller)], {})
     try:
         return updated(Config(), {name: value for name, value in found.items() if not belongs_to_ros(name)})
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
+
+
+def merged(files: Sequence[Mapping[str, Any]], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of these files and then the overrides, of which the last to give a name counts.
+
+    A file describes someone's own car, so it does not inherit the emergency braking of `default`.
+    """
+    given: dict[str, Any] = {}
+    for layer in (*files, overrides):
+        if _PLANNED in layer:
+            given.pop(_EMERGENCY, None)
+        given |= layer
+    if files and _EMERGENCY not in given:
+        given.setdefault(_PLANNED, Limits.max_deceleration)  # which, given alone, sets both
+    return given
 
 
 def dump_config(config: Config) -> str:

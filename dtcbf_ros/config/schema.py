@@ -1,8 +1,10 @@
 """Every parameter, defined once. The defaults are the `default` profile."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.settings import added, setting
@@ -64,6 +66,36 @@ class Limits:
     max_deceleration: float = setting(
         3.0, "Braking for what lies ahead, or for a lost nominal command.", "m/s^2", 0.1, 30
     )
+    emergency_deceleration: float = added(
+        7.5,
+        "Hardest braking that can be relied on; max_deceleration where a file omits it.",
+        "m/s^2",
+        0.1,
+        30,
+    )
+    grip: float = added(8.5, "What the tyres give, for braking and cornering together.", "m/s^2", 0.1, 30)
+
+    def implied(self, given: Mapping[str, Any]) -> dict[str, float]:
+        """What follows from changes that leave out `emergency_deceleration` or `grip`."""
+        found = {}
+        if "max_deceleration" in given:  # never count on brakes that were not stated with it
+            found["emergency_deceleration"] = given["max_deceleration"]
+        asked = max(given.get("max_acceleration", 0.0), given.get("max_deceleration", 0.0))
+        if asked > self.grip:
+            found["grip"] = asked
+        return found
+
+    def __post_init__(self) -> None:
+        for larger, smaller in (
+            ("emergency_deceleration", "max_deceleration"),
+            ("grip", "max_acceleration"),
+            ("grip", "max_deceleration"),
+        ):
+            if getattr(self, larger) < getattr(self, smaller):
+                raise InputError(
+                    f"limits.{larger} is {getattr(self, larger):g} m/s^2, less than limits.{smaller} of "
+                    f"{getattr(self, smaller):g}: lower that too"
+                )
 
 
 @dataclass(frozen=True)
@@ -105,6 +137,9 @@ class Bounds:
         3.5, "Hardest braking of a car ahead, if over limits.max_deceleration.", "m/s^2", 0, 30
     )
     obstacle_drift: float = added(0.3, "Furthest that a moving obstacle strays from its course.", "m", 0, 10)
+    acceleration: float = added(
+        3.0, "Largest change of speed that the proof covers, besides the backup's braking.", "m/s^2", 0, 30
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import TransitionCallbackReturn
+from rclpy.parameter import Parameter
 from std_msgs.msg import Bool
 
 from dtcbf_ros import messages
@@ -31,7 +32,7 @@ from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.lifecycle import SturdyLifecycleNode
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import LATCHED, RELIABLE, Inbox, Outbox, Switch, message_type, ros, spin
-from dtcbf_ros.settings import updated
+from dtcbf_ros.settings import updated, values
 
 _CLOCK_STOPPED = 0.5  # s of wall time without a tick
 
@@ -44,6 +45,8 @@ class ControllerNode(SturdyLifecycleNode):
         super().__init__(CONTROLLER, allow_undeclared_parameters=True)
         self._config = config = declare(self, files, None, tunable=True)[0]
         self.add_on_set_parameters_callback(self._check)
+        if hasattr(self, "add_pre_set_parameters_callback"):  # not in Humble
+            self.add_pre_set_parameters_callback(self._with_implied)
         self._supervisor = Supervisor(config)
         self._worker = ThreadPoolExecutor(1)
         self._change: Future[tuple[Config, str]] | None = None
@@ -137,6 +140,19 @@ class ControllerNode(SturdyLifecycleNode):
         for inbox in self._nominals:
             nominal = inbox.take() or nominal
         return nominal and messages.read_command(nominal, self._config.vehicle.wheelbase)
+
+    def _with_implied(self, parameters: list[Any]) -> list[Any]:
+        """Add what these changes set besides, so that ROS reports the values that are in force."""
+        changes = {entry.name: entry.value for entry in parameters if not belongs_to_ros(entry.name)}
+        try:
+            before, after = values(self._config), values(updated(self._config, changes))
+        except InputError:
+            return parameters  # for `_check` to refuse
+        return parameters + [
+            Parameter(name, value=value)
+            for name, value in after.items()
+            if name not in changes and value != before[name]
+        ]
 
     def _check(self, parameters: list[Any]) -> Any:
         changes = {entry.name: entry.value for entry in parameters if not belongs_to_ros(entry.name)}

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from dtcbf_ros.config import Config
-from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros, key_matches, parameters_for
+from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros, key_matches, merged, parameters_for
 from dtcbf_ros.files import read_text
 from dtcbf_ros.settings import Spec, specs, updated, values
 
@@ -24,11 +24,13 @@ def declare(node: Node, files: Sequence[str], own: Own, tunable: bool = False) -
     """
     name = node.get_fully_qualified_name()
     names = {name, f"{name.rpartition('/')[0]}/{CONTROLLER}"} if not tunable else {name}
-    given: dict[str, Any] = {}
-    for file in files:
-        text = read_text(Path(file))
-        given |= parameters_for(text, file, name, lambda key: any(key_matches(key, each) for each in names))
-    given |= {key: parameter.value for key, parameter in node._parameter_overrides.items()}
+    found = [
+        parameters_for(
+            read_text(Path(file)), file, name, lambda key: any(key_matches(key, each) for each in names)
+        )
+        for file in files
+    ]
+    given = merged(found, {key: parameter.value for key, parameter in node._parameter_overrides.items()})
     if "use_sim_time" in given:
         node.set_parameters([Parameter("use_sim_time", value=str(given["use_sim_time"]).lower() == "true")])
 

@@ -6,8 +6,9 @@ import io
 import itertools
 import json
 import math
+import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,8 @@ from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World
 
 _MANY_RUNS, _MOST_RUNS = 1000, 100_000
+# Versions up to 0.2.0 lacked these, and a file of theirs does not give them their defaults.
+_LATER = ("emergency_deceleration", "grip")
 _COLUMNS = (
     "steps",
     "min_margin",
@@ -122,19 +125,23 @@ class Sweep:
             if version != __version__
         ]
 
-    def _open(self, folder: Path) -> Path:
+    def _plan(self, without: Collection[str] = ()) -> str:
+        """The first line of the journal, which tells this sweep from any other."""
         roads = [
             read_text(Path(file), LARGEST)
             for file in sorted({run.scenario.road.file for run in self.runs} - {""})
         ]
         runs = ", ".join(
-            f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, config={fingerprint(config)})"
+            f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, "
+            f"config={fingerprint(config, without)})"
             for setting, scenario, config in self.runs
         )
-        journal = folder / "journal.jsonl"
-        plan = json.dumps(hashlib.sha256(f"([{runs}], {roads!r})".encode()).hexdigest())
+        return json.dumps(hashlib.sha256(f"([{runs}], {roads!r})".encode()).hexdigest())
+
+    def _open(self, folder: Path) -> Path:
+        journal, plan = folder / "journal.jsonl", self._plan()
         lines = journal.read_text().splitlines() if journal.is_file() else []
-        if lines[:1] != [plan]:
+        if lines[:1] != [plan] and not self._is_older(lines):
             if folder.exists() and (folder.is_file() or any(folder.iterdir())):
                 raise InputError(f"{folder} holds something other than this sweep: choose another --out")
             folder.mkdir(parents=True, exist_ok=True)
@@ -143,7 +150,15 @@ class Sweep:
             with suppress(ValueError):  # a line that was being written when the sweep was killed
                 index, result = json.loads(line)
                 self.results[index] = result
+        if lines and lines[0] != plan and len(self.results) < len(self.runs):
+            with journal.open("r+") as file:  # the runs to come depend on the later parameters too
+                file.write(plan)
         return journal
+
+    def _is_older(self, lines: Sequence[str]) -> bool:
+        """Whether this is the sweep's journal as a version without the later parameters left it."""
+        versions = set(re.findall(r'"version": "([^"]*)"', "".join(lines)))
+        return versions <= {"0.2.0"} and lines[:1] == [self._plan(_LATER)]
 
     def _unedited(self, path: Path) -> Path:
         """This name or the first numbered one, whose file is missing or as some run of this sweep left it."""
