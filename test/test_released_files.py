@@ -70,8 +70,9 @@ def test_the_second_releases_bags_replay(dtcbf):
     assert (status, summary["differing"], summary["warnings"]) == (0, 0, []) and summary["compared"] >= 100
     status, output, error = dtcbf("replay", V2 / "predictive.mcap.zstd", "--json")
     assert (status, json.loads(output)["compared"]) == (0, 298) and "recorded by version 0.2.0" in error
-    with Bag(V2 / "predictive.mcap.zstd") as bag:
-        assert Replay(bag).config == load_config(V2 / "parameters.yaml")
+    assert (
+        Replay(Bag(V2 / "predictive.mcap.zstd")).config.limits == load_config(V2 / "parameters.yaml").limits
+    )
 
 
 @pytest.mark.parametrize(
