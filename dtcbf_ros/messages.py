@@ -48,6 +48,18 @@ class RoadMessage(NamedTuple):
     headway: Headway | None = None  # which has a topic of its own
 
 
+class LaneEdges(NamedTuple):
+    id: str = ""
+    distance: Sequence[float] = ()
+    right: Sequence[float] = ()
+    left: Sequence[float] = ()
+
+
+class EdgesMessage(NamedTuple):
+    stamp: int
+    lanes: Sequence[LaneEdges] = ()
+
+
 class Command(NamedTuple):
     stamp: int
     steering: float
@@ -183,6 +195,14 @@ def read_headway(message: Any) -> Headway:
     return Headway(nanoseconds(message.header.stamp), message.distance, message.least)
 
 
+def read_edges(message: Any) -> EdgesMessage:
+    lanes = [
+        LaneEdges(lane.id, *(array("d", each.tobytes()) for each in (lane.distance, lane.right, lane.left)))
+        for lane in message.lanes
+    ]
+    return EdgesMessage(nanoseconds(message.header.stamp), lanes)
+
+
 def read_command(message: Any, wheelbase: float) -> Command:
     """Read a SteeringCommand, AckermannDriveStamped, Control, Twist or TwistStamped."""
     if hasattr(message, "longitudinal"):
@@ -300,6 +320,14 @@ def road_fields(road: RoadMessage) -> Fields:
 
 def headway_fields(headway: Headway) -> Fields:
     return {**header(headway.stamp), "distance": headway.distance, "least": headway.least}
+
+
+def edges_fields(edges: EdgesMessage) -> Fields:
+    return {**header(edges.stamp), "lanes": [lane._asdict() for lane in edges.lanes]}
+
+
+def edges_taken_fields(now: int, edges: EdgesMessage) -> Fields:
+    return {**header(now), "edges_stamp": time_fields(edges.stamp)}
 
 
 def command_fields(command: Command) -> Fields:

@@ -67,6 +67,8 @@ class Replay:
             )
         elif not profile:
             self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
+        if "edges_taken" in self.roles and "edges" not in self.roles:
+            self._note("the controller was given edges, which are not replayed: differences are expected")
         self.config = self._configured(recorded)
         self.adapter = LaneAdapter(self.config) if self.foreign else None
         self.insight: Insight | None = None  # into the tick that was yielded last
@@ -94,7 +96,7 @@ class Replay:
         )
         clock = next((role for role in ("barrier_state", "steering_command") if role in self.roles), None)
         return (
-            recorded_ticks(events, clock)
+            recorded_ticks(events, clock, "edges_taken" in self.roles)
             if clock
             else paced_ticks(events, round(SECOND * self.config.period))
         )
@@ -113,7 +115,7 @@ class Replay:
                 setattr(supervisor, role, value)
             if self.foreign:  # someone else steered
                 supervisor.engaged = False
-            tick = supervisor.tick(moment.now, moment.state, moment.road, moment.nominal)
+            tick = supervisor.tick(moment.now, moment.state, moment.road, moment.nominal, moment.edges)
 
             if compared_from is None:
                 joined = bool(number) and (
@@ -198,6 +200,8 @@ class Replay:
             message = messages.read_road(message)
         elif role == "headway":
             message = messages.read_headway(message)
+        elif role == "edges":
+            message = messages.read_edges(message)
         elif role == "engaged":
             message = bool(message.data)
         elif role == "input_problem":

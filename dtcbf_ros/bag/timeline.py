@@ -5,12 +5,12 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from dtcbf_ros.messages import SECOND, Command, RoadMessage, StateMessage, nanoseconds
+from dtcbf_ros.messages import SECOND, Command, EdgesMessage, RoadMessage, StateMessage, nanoseconds
 
 _DISORDER = SECOND  # how much later than a tick a recorder may have stored that tick's messages
 _BACKLOG = 5000  # messages of one topic
 _LONGEST_GAP = 5 * SECOND  # ticks are not made up across a longer one
-INPUTS = ("lane_state", "curvature", "nominal_command")
+INPUTS = ("lane_state", "curvature", "nominal_command", "edges")
 SWITCHES = ("engaged", "input_problem", "headway")  # each holds until its next message
 
 Event = tuple[str, int, Any]  # role, time of recording, converted message
@@ -27,6 +27,7 @@ class Moment(NamedTuple):
     number: int | None = None  # of the tick since activation, where recorded
     parameters: str = ""  # a parameter file that applies from here on
     switches: tuple[tuple[str, Any], ...] = ()  # messages of SWITCHES since the last tick
+    edges: EdgesMessage | None = None
 
     @property
     def offset(self) -> float:
@@ -34,14 +35,16 @@ class Moment(NamedTuple):
         return abs(self.state.offset) if self.state and math.isfinite(self.state.offset) else 0.0
 
 
-def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]:
+def recorded_ticks(events: Iterable[Event], clock_role: str, names_edges: bool = False) -> Iterator[Moment]:
     """One moment for each message of `clock_role`: barrier_state, or failing that steering_command.
 
     A BarrierState names the stamps of the inputs that its tick took. Without those, an input
-    belongs to the first tick that was stored after it.
+    belongs to the first tick that was stored after it. With `names_edges`, the events hold
+    edges_taken, which does the same for the edges.
     """
     inputs: dict[str, deque[tuple[int, Any]]] = {role: deque(maxlen=_BACKLOG) for role in INPUTS}
     commands: OrderedDict[int, deque[float]] = OrderedDict()  # a looping clock repeats stamps
+    edges_taken: OrderedDict[int, deque[int]] = OrderedDict()
     parameters: deque[tuple[int, str]] = deque()
     ticks: deque[tuple[int, int, Any]] = deque()
     switches: deque[tuple[int, str, Any]] = deque()
@@ -77,19 +80,23 @@ def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]
         while parameters and parameters[0][0] <= now:
             text = parameters.popleft()[1]
         state, road, nominal = (take(role, stamp, position) for role, stamp in zip(INPUTS, stamps))
+        edges = None
+        if not names_edges:
+            edges = take("edges", None, position)
+        elif edges_taken.get(now):
+            edges = take("edges", edges_taken[now].popleft(), position)
         flipped = []
         while switches and switches[0][0] < position:
             flipped.append(switches.popleft()[1:])
-        return Moment(now, state, road, nominal, sent, number, text, tuple(flipped))
+        return Moment(now, state, road, nominal, sent, number, text, tuple(flipped), edges)
 
     for position, (role, time, message) in enumerate(events):
         if role == clock_role:
             ticks.append((position, time, message))
         elif role == "steering_command":
-            commands.setdefault(message.stamp, deque()).append(message.steering)
-            commands.move_to_end(message.stamp)
-            if len(commands) > _BACKLOG:
-                commands.popitem(last=False)
+            _file(commands, message.stamp, message.steering)
+        elif role == "edges_taken":
+            _file(edges_taken, nanoseconds(message.header.stamp), nanoseconds(message.edges_stamp))
         elif role == "controller_parameters":
             parameters.append((nanoseconds(message.header.stamp), message.yaml))
         elif role in SWITCHES:
@@ -100,6 +107,13 @@ def recorded_ticks(events: Iterable[Event], clock_role: str) -> Iterator[Moment]
             yield release()
     while ticks:
         yield release()
+
+
+def _file(by_tick: OrderedDict[int, deque[Any]], stamp: int, value: float) -> None:
+    by_tick.setdefault(stamp, deque()).append(value)
+    by_tick.move_to_end(stamp)
+    if len(by_tick) > _BACKLOG:
+        by_tick.popitem(last=False)
 
 
 def paced_ticks(events: Iterable[Event], period: int) -> Iterator[Moment]:
@@ -130,4 +144,5 @@ def _moment(now: int, inputs: dict[str, Any]) -> Moment:
         inputs.get("curvature"),
         inputs.get("nominal_command"),
         switches=switches,
+        edges=inputs.get("edges"),
     )

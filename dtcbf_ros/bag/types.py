@@ -16,6 +16,8 @@ TOPICS = {
     "controller_parameters": "dtcbf_ros/msg/ControllerParameters",
     "curvature": "dtcbf_ros/msg/RoadCurvature",
     "headway": "dtcbf_ros/msg/Headway",
+    "edges": "dtcbf_ros/msg/RoadEdges",
+    "edges_taken": "dtcbf_ros/msg/EdgesTaken",
     "lane_state": "dtcbf_ros/msg/LaneState",
     "nominal_command": "dtcbf_ros/msg/SteeringCommand",
     "steering_command": "dtcbf_ros/msg/SteeringCommand",

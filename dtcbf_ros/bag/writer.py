@@ -76,8 +76,12 @@ class BagWriter:
         road: messages.RoadMessage | None,
         nominal: messages.Command | None,
         tick: Tick,
+        edges: messages.EdgesMessage | None = None,
     ) -> None:
         """Write one tick's inputs and outputs."""
+        if edges is not None:
+            self.write("edges", tick.stamp, messages.edges_fields(edges))
+            self.write("edges_taken", tick.stamp, messages.edges_taken_fields(tick.stamp, edges))
         if road is not None and road.headway:
             self.write("headway", tick.stamp, messages.headway_fields(road.headway))
         if road is not None:

@@ -15,6 +15,7 @@ from dtcbf_ros.lateral.inputs.checks import (
     within,
 )
 from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.lateral.inputs.edges import EdgeKeeper
 from dtcbf_ros.lateral.inputs.feeds import Feed
 from dtcbf_ros.lateral.inputs.speed import SpeedRelay, lowered
 from dtcbf_ros.lateral.insight import Insight
@@ -24,12 +25,13 @@ from dtcbf_ros.lateral.types import Result, Status, VehicleState
 from dtcbf_ros.messages import (
     SECOND,
     Command,
+    EdgesMessage,
     Headway,
     RoadMessage,
     StateMessage,
 )
 
-_HANDOVER = SECOND // 20  # how long the two inputs may disagree on the lane ids
+_HANDOVER = SECOND // 20  # how long two inputs may disagree on the lane ids
 _SLOW, _SLOW_TICKS = 2.5, 5  # so many periods between ticks, so many times running, is a slow clock
 _ZERO_TWIST = (
     "a Twist with no speed cannot carry a steering angle, so the car may centre its wheels while it stops"
@@ -61,6 +63,7 @@ class Supervisor:
         self._speed, self._sent = SpeedRelay(), 0.0  # these outlast a reset, so that none undoes a stop
         self.engaged, self.input_problem = True, ""  # the last messages of those topics
         self.by_law = False  # whether only the nominal command's speed counts
+        self._edges = EdgeKeeper(self.config)
         self.reset()
 
     @property
@@ -74,6 +77,7 @@ class Supervisor:
         self._state: Feed[VehicleState] = Feed("lane_state", _check_state)
         self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
         self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
+        self._edges.reset()
         self._view: _View | None = None
         self.headway = Headway()  # the last message of that topic
         self._mismatch = ""
@@ -90,6 +94,7 @@ class Supervisor:
         """Take new parameters between two ticks."""
         self._pipeline.configure(config)
         self.config = config
+        self._edges.configure(config)
         if self._road.message is not None:
             self._road.value, self._view = self._check_road(self._road.message), None
 
@@ -103,6 +108,7 @@ class Supervisor:
             "state": self._state,
             "curvature": self._road,
             "nominal": self._nominal,
+            "edges": self._edges.feed,
         }
         return {
             name: math.inf if feed.value is None else (now - feed.stamp) / SECOND
@@ -115,12 +121,15 @@ class Supervisor:
         state: StateMessage | None = None,
         road: RoadMessage | None = None,
         nominal: Command | None = None,
+        edges: EdgesMessage | None = None,
     ) -> Tick:
         """Run one period, given the newest message of each input that came since the last."""
         self._keep_time(now)
         timeouts = self.config.timeouts
-        if state is not None:
-            self._state.take(state, now, timeouts.latency)
+        if state is not None and self._state.take(state, now, timeouts.latency):
+            self._edges.odometer.add(self._state.stamp, state.speed)
+        if edges is not None:
+            self._edges.take(edges, now)
         if road is not None:
             self._road.take(road, now, timeouts.curvature)
             self.headway = road.headway or self.headway
@@ -133,7 +142,7 @@ class Supervisor:
             self._speed.take(
                 nominal, timeouts.nominal - (now - self._nominal.stamp) / SECOND if good else None
             )
-        if state is not None or road is not None or self._view is None:
+        if state is not None or road is not None or edges is not None or self._view is None:
             self._combine(now)
 
         result, command, level, message = self._steer(now)
@@ -192,6 +201,8 @@ class Supervisor:
             fault, problem = Status.CURVATURE_LOST, self._road.note or "curvature has stopped"
         if fault and max(state_overdue, road_overdue) > timeouts.coast:
             return Result(0.0, False, fault), None, ERROR, f"{problem}; no commands are sent"
+        if not fault:
+            fault, problem = self._edges.fault(now)
 
         nominal, note = self._nominal_at(now)
         if (
@@ -224,7 +235,7 @@ class Supervisor:
         level, message = EXPLANATIONS.get(
             result.status, (OK, "keeping the lane" if self.engaged else "not engaged: standing by")
         )
-        note = note or self._state.note or self._road.note
+        note = note or self._state.note or self._road.note or self._edges.feed.note
         if level == OK and note:
             level, message = WARN, note
         return (
@@ -286,7 +297,8 @@ class Supervisor:
         offset = message.offset - reference.offset
         heading = math.remainder(message.heading_error, math.tau) - reference.heading
         lanes = [lane.placed(lane.offset + offset, lane.heading + heading) for lane in lanes]
-        self._view, self._mismatch = _View(state, lanes, self._state.stamp, now), ""
+        if joined := self._edges.joined(lanes, now, 0 if self._view is None else _HANDOVER):
+            self._view, self._mismatch = _View(state, joined, self._state.stamp, now), ""
 
     def _check_road(self, road: RoadMessage) -> list[Corridor]:
         return check_geometry(road.lanes, self.config)

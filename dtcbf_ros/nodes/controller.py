@@ -22,10 +22,12 @@ from dtcbf_ros.msg import (
     BarrierState,
     Certificate,
     ControllerParameters,
+    EdgesTaken,
     Headway,
     InputProblem,
     LaneState,
     RoadCurvature,
+    RoadEdges,
     SteeringCommand,
 )
 from dtcbf_ros.nodes.health import Health
@@ -56,11 +58,13 @@ class ControllerNode(SturdyLifecycleNode):
         self._road = Inbox(self, RoadCurvature, "curvature")
         self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
         self._headway = Inbox(self, Headway, "headway")
+        self._edges = Inbox(self, RoadEdges, "edges")
         self._engaged = Switch(self, Bool, "engaged")
         self._problem = Switch(self, InputProblem, "input_problem")
         self._command = Outbox(self, SteeringCommand, "steering_command")
         self._barrier = Outbox(self, BarrierState, "barrier_state")
         self._certificate = Outbox(self, Certificate, "certificate")
+        self._edges_taken = Outbox(self, EdgesTaken, "edges_taken")
         self._parameters_out = Outbox(self, ControllerParameters, "controller_parameters", LATCHED)
         self._drive = None
         if drive := messages.DRIVE_TYPES.get(config.drive_message):
@@ -102,6 +106,7 @@ class ControllerNode(SturdyLifecycleNode):
         config = self._supervisor.config
         state, road = self._state.take(), self._road.take()
         nominal = self._take_nominal()
+        edges = (message := self._edges.take()) and messages.read_edges(message)
         if message := self._headway.take():
             self._supervisor.headway = messages.read_headway(message)
         if message := self._engaged.take():
@@ -116,6 +121,7 @@ class ControllerNode(SturdyLifecycleNode):
             state and messages.read_state(state),
             road and messages.read_road(road),
             nominal,
+            edges,
         )
         solve_time = time.perf_counter() - self._ticked_at
 
@@ -128,6 +134,8 @@ class ControllerNode(SturdyLifecycleNode):
         if self._unannounced:
             self._parameters_out.send({**messages.header(now), "yaml": self._unannounced})
             self._unannounced = ""
+        if edges is not None:
+            self._edges_taken.send(messages.edges_taken_fields(now, edges))
         self._barrier.send(tick.fields(solve_time))
         if self._certificate.listeners:
             self._certificate.send(tick.certificate_fields())

@@ -9,8 +9,16 @@ from rosgraph_msgs.msg import Clock
 
 from dtcbf_ros import messages
 from dtcbf_ros.interrupts import stop_requested
-from dtcbf_ros.messages import SECOND, Command, RoadMessage, StateMessage
-from dtcbf_ros.msg import BarrierState, Certificate, Headway, LaneState, RoadCurvature, SteeringCommand
+from dtcbf_ros.messages import SECOND, Command, EdgesMessage, RoadMessage, StateMessage
+from dtcbf_ros.msg import (
+    BarrierState,
+    Certificate,
+    Headway,
+    LaneState,
+    RoadCurvature,
+    RoadEdges,
+    SteeringCommand,
+)
 from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for
 
 _PATIENCE = 0.25  # s of wall time for which simulated time waits for a tick
@@ -23,6 +31,7 @@ class ControllerLink:
         self._state = Outbox(node, LaneState, "lane_state")
         self._road = Outbox(node, RoadCurvature, "curvature")
         self._headway = Outbox(node, Headway, "headway")
+        self._edges = Outbox(node, RoadEdges, "edges")
         self._nominal = Outbox(node, SteeringCommand, "nominal_command")
         self._clock = Outbox(node, Clock, "/clock") if owns_clock else None
         self._own_listener = int(node.get_parameter("use_sim_time").value)  # of /clock
@@ -58,8 +67,15 @@ class ControllerLink:
         return False
 
     def send(
-        self, now: int, state: StateMessage | None, road: RoadMessage | None, nominal: Command | None
+        self,
+        now: int,
+        state: StateMessage | None,
+        road: RoadMessage | None,
+        nominal: Command | None,
+        edges: EdgesMessage | None = None,
     ) -> None:
+        if edges is not None:
+            self._edges.send(messages.edges_fields(edges))
         if road is not None and road.headway:
             self._headway.send(messages.headway_fields(road.headway))
         if road is not None:

@@ -84,7 +84,8 @@ def test_the_reference_mcap_reader_finds_definitions_and_parameters(bags):
         found = {
             channel.topic: (schema, message) for schema, channel, message in make_reader(file).iter_messages()
         }
-    standing = {topic: kind for topic, kind in TOPICS.items() if topic != "headway"}  # nothing moves there
+    unused = ("headway", "edges", "edges_taken")  # nothing moves there, and the lane has no edges
+    standing = {topic: kind for topic, kind in TOPICS.items() if topic not in unused}
     assert {topic[1:]: schema.name for topic, (schema, _) in found.items()} == standing
     assert b"MSG: dtcbf_ros/LaneGeometry" in found["/curvature"][0].data
     assert b"filter_nominal: true" in found["/controller_parameters"][1].data
@@ -152,7 +153,7 @@ def test_a_truncated_bag_gives_what_is_left(bags, replay, tmp_path, storage, pac
     file.with_name(file.name + ".zstd" * packed).write_bytes(data[: len(data) * 6 // 10])
     _, summary = replay(tmp_path / "bag")
     assert 100 < summary["steps"] < 400 and summary["max_difference"] == 0
-    assert "truncated" in summary["warnings"][0] and "declares 2001 messages" in summary["warnings"][1]
+    assert "truncated" in summary["warnings"][0] and "declares 2001 messages" in summary["warnings"][-1]
 
 
 def test_a_file_that_is_no_bag(replay, tmp_path):

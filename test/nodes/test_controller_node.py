@@ -17,8 +17,8 @@ from std_msgs.msg import Bool
 from support import ROOT
 
 from dtcbf_ros import Config, messages
-from dtcbf_ros.messages import SECOND, LaneGeometry
-from dtcbf_ros.msg import Certificate, ControllerParameters, InputProblem, LaneState
+from dtcbf_ros.messages import SECOND, EdgesMessage, LaneEdges, LaneGeometry
+from dtcbf_ros.msg import Certificate, ControllerParameters, EdgesTaken, InputProblem, LaneState, RoadEdges
 from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, RELIABLE, Outbox
 from dtcbf_ros.settings import specs
 
@@ -211,6 +211,43 @@ def test_engaged_and_an_input_problem_come_by_their_topics(bench):
     bench.until(lambda: "dirty" in bench.health()[1], feeder.tick)
     problem.send({"problem": ""})
     feeder.until("passed")
+
+
+def test_edges_come_by_their_topic(bench):
+    taken = bench.listen(EdgesTaken, "edges_taken")
+    feeder, edges = started(bench), Outbox(bench.node, RoadEdges, "edges")
+    bench.until(lambda: edges.listeners)
+
+    def send(*lanes):
+        stamp, count = feeder.now, len(taken)
+        edges.send(messages.edges_fields(EdgesMessage(stamp, lanes)))
+        bench.until(lambda: len(taken) > count, feeder.tick)
+        assert messages.nanoseconds(taken[-1].edges_stamp) == stamp
+        assert taken[-1].header.stamp in [barrier.header.stamp for barrier in feeder.barriers]
+        return feeder.tick()
+
+    bench.until(lambda: feeder.tick().safe)
+    assert send(LaneEdges("", [0.0], [-1.2], [1.2])).values[0] < 0.31
+    assert send(LaneEdges("", [0.0], [1.8], [1.8])).status == "invalid_input"
+    bench.until(lambda: "equal at every point" in bench.health()[1], feeder.tick)
+    assert send(LaneEdges("", [0.0, 500.0], [-2.5, -2.0], [2.5, 2.0])).values[0] > 0.91
+    assert 0.8 < feeder.until("curvature_lost") <= 1.0
+    assert 0.31 < send().values[0] < 0.91
+    bench.until(lambda: feeder.tick().safe)
+
+
+def test_a_node_counts_only_on_brakes_that_were_stated(bench, tmp_path):
+    (tmp_path / "car.yaml").write_text("/**:\n  ros__parameters:\n    vehicle.mass: 1500\n")
+    bench.start("controller_node", "--params-file", tmp_path / "car.yaml", use_sim_time=True)
+
+    def braking():
+        names = ["limits.emergency_deceleration", "limits.grip"]
+        found = bench.call(GetParameters, "controller_node/get_parameters", names=names).values
+        return [value.double_value for value in found]
+
+    bench.until(lambda: braking() == [3.0, 8.5], patience=20)
+    assert set_parameters(bench, limits__max_deceleration=9).successful and braking() == [9.0, 9.0]
+    assert "less than" in set_parameters(bench, limits__emergency_deceleration=5.0).reason
 
 
 def test_parameters(bench):

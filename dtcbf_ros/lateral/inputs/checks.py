@@ -12,7 +12,7 @@ from dtcbf_ros.errors import InputError
 from dtcbf_ros.kernel.plain import Array, Column, column
 from dtcbf_ros.lateral.inputs.corridor import Corridor, Edges
 from dtcbf_ros.lateral.types import Lane, VehicleState
-from dtcbf_ros.messages import LaneGeometry
+from dtcbf_ros.messages import LaneEdges, LaneGeometry
 
 MAX_LANES = 64
 MAX_PREVIEW_POINTS = 2000
@@ -93,6 +93,22 @@ def check_geometry(lanes: Sequence[LaneGeometry], config: Config) -> list[Corrid
     return found
 
 
+def check_edges_message(lanes: Sequence[LaneEdges], config: Config) -> dict[str, Edges]:
+    """Return the edges of each lane that has some, by its id, or raise InputError."""
+    if lanes:
+        _check_ids(lanes)
+    found = {}
+    for lane in lanes:
+        try:
+            if not len(lane.distance) == len(lane.right) == len(lane.left):
+                raise InputError("distance, right and left differ in length")
+            if len(lane.distance):
+                found[lane.id] = check_edges(np.array(lane[1:], dtype=float), config)
+        except InputError as error:
+            raise InputError(f"lane '{lane.id}': {error}") from None
+    return found
+
+
 def check_edges(points: Array, config: Config) -> Edges:
     """From rows of distances, rights and lefts for the body, the limits of its centre line."""
     distances, rights, lefts = points
@@ -120,7 +136,7 @@ def offset_limit(width: float | None, config: Config) -> float:
     return config.limits.max_offset if width is None else (width - config.vehicle.width) / 2
 
 
-def _check_ids(lanes: Sequence[Lane | LaneGeometry]) -> None:
+def _check_ids(lanes: Sequence[Lane | LaneGeometry | LaneEdges]) -> None:
     if not 0 < len(lanes) <= MAX_LANES:
         raise InputError(f"there are {len(lanes)} lanes, and there must be 1 to {MAX_LANES}")
     if len(lanes) > 1 and len({lane.id for lane in lanes}) < len(lanes):
