@@ -9,6 +9,7 @@ import numpy as np
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.lateral.barriers.lookahead import PLANNED
+from dtcbf_ros.lateral.barriers.proof import ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Demands, Rows
 from dtcbf_ros.lateral.barriers.tables import PLAN, Blend, tables_for
 from dtcbf_ros.lateral.car.bicycle import understeer
@@ -49,6 +50,7 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
     blend.move_to(speed, age)
     planned = PLANNED * config.limits.max_acceleration
     rows, demands = Rows(config, blend, body=False), Demands(limit, planned, planned)
+    proved = ProvedRows(config, blend, rows)
 
     def admits(offset: float, drift: float) -> bool:
         plan = np.zeros(PLAN)
@@ -56,9 +58,9 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
             offset + drift * (blend.tables.delay + age) * config.period,
             drift / speed,
         )
-        doubt = rows.doubt(plan, demands, 0.0, _SETTLED)
+        doubt = proved.doubt(plan, demands, 0.0, _SETTLED)
         return abs(offset) <= limit >= rows.narrowest and bool(
-            rows.proved(plan, doubt, demands, (-math.inf, math.inf))
+            proved.proved(plan, doubt, demands, (-math.inf, math.inf))
         )
 
     return admits

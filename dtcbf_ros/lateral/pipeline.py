@@ -149,7 +149,7 @@ class Pipeline:
         least, following = periods if periods < self._periods else self._periods, self._following
         window, self._periods = Window(low, high, periods, 1 if least < 1.5 else round(least)), periods
         if following is not None:
-            window.telling, window.doubted = following.heard()
+            window.telling = following.heard()[0]
 
         if state.speed >= method.slowest:
             options = method.options(state, lanes, window, nominal is None)

@@ -14,21 +14,32 @@ Edges = tuple[Edge, Edge]
 class Polygon:
     """The points (u, aim) with |by_plan @ plan + by_input u + by_aim aim| <= width, row by row.
 
-    Each row is kept divided by its slope in the aim. Widths must be multiplied by `size` to match.
+    Each row is kept divided by its slope in the aim. Widths must be multiplied by `size` to match,
+    and values by `scale`.
     """
 
     def __init__(self, by_plan: Array, by_input: Array, by_aim: Array) -> None:
-        scale = -1 / np.where(np.abs(by_aim) < _FLAT, _FLAT, by_aim)
+        self.scale = scale = -1 / np.where(np.abs(by_aim) < _FLAT, _FLAT, by_aim)
         self.size, self._by_plan, self._by_input = np.abs(scale), by_plan * scale[:, None], by_input * scale
 
     def edges(
-        self, plan: Array, widths: Array, less: Array, share: float, low: float, high: float
+        self,
+        plan: Array,
+        widths: Array,
+        less: Array,
+        share: float,
+        low: float,
+        high: float,
+        middles: Array | None = None,
     ) -> Edges | None:
         """The least and the greatest input from `low` to `high` that has an aim, or None.
 
-        From the `widths` goes this `share` of `less`.
+        From the `widths` goes this `share` of `less`. They are about `middles`, if not about zero.
         """
-        return kernel.edges(self._by_plan, plan, self._by_input, widths, less, share, low, high)
+        by_plan = self._by_plan
+        if middles is not None:
+            by_plan, plan = (by_plan.dot(plan) - middles)[:, None], np.ones(1)
+        return kernel.edges(by_plan, plan, self._by_input, widths, less, share, low, high)
 
 
 def aim_between(edges: Edges, u: float, wanted: float) -> float:

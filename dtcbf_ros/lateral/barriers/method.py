@@ -1,5 +1,6 @@
 """What the controller needs from a method: barrier rows and a law for each lane."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
@@ -22,7 +23,6 @@ class Window:
     periods: float = 1.0
     held: int = 1  # periods for which this command is likely to stay
     telling: bool = True  # whether its tyres can be learnt from the car's motion
-    doubted: bool = False  # whether the car may not be listening
 
 
 @dataclass(slots=True)
@@ -36,6 +36,7 @@ class Option:
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
     caveat: str = "method paper has no proof for a real car"  # why the proof does not cover it
     overhang: bool = False  # the car's centre can keep to the lane, but not its corners
+    fastest: float = math.inf  # m/s, that the lane's room and a backup which has taken over allow
     side: float = 0.0  # m, how far to the left it leads; only worked out for law.preferred_side
 
 

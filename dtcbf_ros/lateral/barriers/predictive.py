@@ -14,14 +14,14 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers import assumptions
 from dtcbf_ros.lateral.barriers.admission import Admission, Admitted
-from dtcbf_ros.lateral.barriers.calm import Calm
 from dtcbf_ros.lateral.barriers.comfort import Comfort
-from dtcbf_ros.lateral.barriers.lookahead import Lookahead, Road
+from dtcbf_ros.lateral.barriers.lookahead import Lookahead
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING, Option, Window
 from dtcbf_ros.lateral.barriers.preview import Trend
+from dtcbf_ros.lateral.barriers.proof import Proof
 from dtcbf_ros.lateral.barriers.readout import Motion, Readout
 from dtcbf_ros.lateral.barriers.retuning import LAWS, MODEL, READOUT, TABLES, Retuning
-from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows
+from dtcbf_ros.lateral.barriers.rows import Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
 from dtcbf_ros.lateral.car.model import STATES
@@ -29,14 +29,6 @@ from dtcbf_ros.lateral.inputs.agreement import FROZEN, Agreement
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
-# To keep a lane whose own curve is within the limit, errors may call for this share of it. That takes a
-# backup which comes beyond the first share of the lane: with more room, the extra only rocks a car that
-# oversteers. Short of the second, it only hastens the car to its limit, and fades as the car gets there.
-_AT_STAKE, _NEAR, _FADED_AT = 1.3, (0.5, 0.75), 1.05
-# A car that had to be pulled back would be pushed into the same again, and swing for ever. So its approach
-# to an edge slows to the first share if that took the reserve, and else to the second. It recovers
-# over so many s.
-_CALMED, _CHECKED, _CALMING = 0.2, 0.6, 20.0
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
@@ -76,7 +68,8 @@ class PredictiveMethod:
         self._config, self._tables = config, tables_for(config)
         self._blend = Blend(self._tables)
         self._retuning, self._age = Retuning(), -1
-        self._admission, self._assumptions.settled = Admission(config, self._blend), 0
+        self._admission, self._proof = Admission(config, self._blend), Proof(config, self._blend)
+        self._assumptions.settled = 0
 
     def prepare(self) -> None:
         self._tables.prepare()
@@ -87,15 +80,15 @@ class PredictiveMethod:
     def restart(self, steering: float | None) -> None:
         self._estimator.restart(None if steering is None else math.tan(steering))
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()
-        self._admission.forget()
+        self._proof.forget()
         self._agreement, self.problem = Agreement(), ""
-        self._haste, self._calm, self._plans = 1.0, Calm(), {}
+        self._plans = {}
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
     def commit(self, steering: float, lane: str) -> None:
         command = math.tan(steering)
-        self._admission.commit(lane, command - self._command)
+        self._proof.commit(lane, command - self._command)
         self._estimator.commands.push(command)
         self._command, self._followed = command, lane
 
@@ -115,8 +108,7 @@ class PredictiveMethod:
 
         if len(estimator.lane.distances) == 1:
             self._trend.update(estimator.lane, state.speed, period)
-        self._haste += (1.0 - self._haste) * period / _CALMING
-        self._comfort.begin(window, self._command, self._readout.response)
+        self._comfort.begin(window, self._readout.response)
         changes = math.tan(window.low) - self._command, math.tan(window.high) - self._command
         options, sided = [], len(lanes) > 1 and config.law.preferred_side != "none"
         for lane in lanes:
@@ -134,7 +126,7 @@ class PredictiveMethod:
         speed, blend = self._retuning.speed, self._blend
         if TABLES in due:
             blend.move_to(speed, self._age)
-            self._admission.refresh()
+            self._refresh_rows()
             self._surprises = blend.gains.surprises.ravel().tolist()
         if MODEL in due:
             self._estimator.set_speed(speed, blend.gains.observers if speed >= blend.tables.slowest else None)
@@ -144,12 +136,16 @@ class PredictiveMethod:
         if (age := self._estimator.age) != self._age:
             self._age, self._readout = age, Readout(self._config, self._blend, self._estimator)
             self._blend.set_age(age)
-            self._admission.refresh()
+            self._refresh_rows()
             due = LAWS, READOUT  # a retuning under way still makes them again in their turn
         if LAWS in due:
             self._make_laws()
         if READOUT in due or (not self._retuning.under_way and self._readout.outdated()):
             self._readout.refresh()
+
+    def _refresh_rows(self) -> None:
+        self._admission.refresh()
+        self._proof.refresh(self._retuning.speed)
 
     def _judge_input(self, state: VehicleState) -> str:
         """Set `problem`, and return the caveat that holds for all lanes."""
@@ -179,11 +175,9 @@ class PredictiveMethod:
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
         self._pace = max(speed, blend.tables.slowest)
-        in_a_curve = Demands(config.limits.max_offset, config.limits.max_acceleration / 3, math.inf)
-        rows = self._admission.rows(False)
-        tense = rows.resting_margin(in_a_curve)
-        eased = rows.resting_margin(in_a_curve._replace(calm=1.0)) if rows.cramped else tense
-        self._comfort = Comfort(config, blend.gains, self._pace, (tense, eased))
+        limits = config.limits
+        margin = self._admission.rows(False).resting_margin(limits.max_offset, limits.max_acceleration / 3)
+        self._comfort = Comfort(config, blend.gains, self._pace, margin)
         self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
 
     def _option(self, lane: Corridor, changes: Interval, caveat: str, by_law: bool, sided: bool) -> Option:
@@ -197,95 +191,66 @@ class PredictiveMethod:
             cut, far_cut = lookahead.possible(road)
             plan, motion = self._readout.read(lane, far_cut)[0], self._readout.read(lane, cut)[2]
 
-        rows, used, admitted, gripped = admission.rows(lane.has_width), plan, None, False
-        inside = clamp(lane.limit - abs(lane.offset), -math.inf, MAX_HEADING - abs(lane.heading))
-        if lane is estimator.lane:
-            if road.tightest > lookahead.roomy or rows.cramped:
-                doubted = bool(caveat) or len(lane.distances) == 1
-                if calm := self._calm.update(plan, motion.velocity, self._pace, doubted, self._config.period):
-                    road.demands = lookahead.eased(road, calm)
-            else:
-                self._calm.end()
+        rows, used, admitted, proof = admission.rows(lane.has_width), plan, None, self._proof
+        inside, settled = (
+            clamp(lane.room, -math.inf, MAX_HEADING - abs(lane.heading)),
+            self._assumptions.settled,
+        )
         if not caveat:
-            proving, caveat = (
-                (False, assumptions.NO_ROOM) if lane.limit < rows.narrowest else lookahead.judge(road)
-            )
+            proving, caveat = proof.judge(rows, road)
             if proving:
                 fixed = np.concatenate([fixed, plan[STATES:]])
-                if admitted := admission.by_proof(
-                    road, fixed, changes, estimator.age, self._assumptions.settled
-                ):
+                if admitted := proof.admit(rows, road, fixed, changes, estimator.age, settled):
                     used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
-            share = (
-                self._effort(rows.furthest(plan), lane, motion) if road.followable and inside >= 0.0 else 1.0
-            )
-            least, most = self._comfort.grip(motion, lane, share)
-            changes = yield_to(changes[0], changes[1], least, most)
-            gripped, utmost = share == 1.0, self._config.limits.max_acceleration
-            why = caveat or assumptions.OUTSIDE_SET
-            admitted = admission.by_effort(road, plan, changes, share * utmost, why, by_law)
-            if admitted is None and road.followable and inside >= 0.0:
-                admitted = admission.barely(road, plan, changes, _AT_STAKE * utmost, why)
+            admitted = admission.admit(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
-            if admitted and not caveat and admission.has_way_in(road, plan, self._assumptions.settled):
+            if admitted and not caveat and proof.has_way_in(rows, road, plan, settled):
                 admitted.forced = True
 
-        if (admitted is None or admitted.urgent) and lane.id == self._followed:
-            self._haste = _CALMED
+        self._comfort.enter(road, motion.curvature)
         if admitted is None:
-            option = self._lost(lane, inside, motion, changes, lane.limit - rows.furthest(plan))
+            option = self._lost(inside, motion, changes, rows.room(plan, road.demands))
         else:
             self._plans[lane.id] = rows, used
-            option = self._held(road, inside, motion, admitted, by_law, gripped)
+            option = self._held(lane, inside, motion, admitted, by_law)
+            option.fastest = admitted.ceiling
         if sided:
             option.side = self._side(motion, road.coming)
         return option
 
-    def _effort(self, furthest: float, lane: Corridor, motion: Motion) -> float:
-        """The share of limits.max_acceleration that may be used outside the proof."""
-        if furthest <= _NEAR[0] * lane.limit:
-            return 1.0
-        if furthest > _NEAR[1] * lane.limit:
-            return _AT_STAKE
-        short = _FADED_AT - abs(motion.now) / self._config.limits.max_acceleration
-        return clamp(1 + 2 * short, 1.0, _AT_STAKE)
-
     def _held(
-        self, road: Road, inside: float, motion: Motion, admitted: Admitted, by_law: bool, gripped: bool
+        self, lane: Corridor, inside: float, motion: Motion, admitted: Admitted, by_law: bool
     ) -> Option:
-        """`gripped` says that what is admitted keeps within the acceleration limit already."""
+        """Comfort narrows what is admitted, and never moves it."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lane, lowest, highest, strain = road.lane, right, left, 2
-        law = comfort.law(motion, lane) if by_law or forced or inside < 0.0 else 0.0
-        if not (gripped or admitted.urgent) and (forced or self._with_comfort):
-            lowest, highest = yield_to(right, left, *comfort.grip(motion, lane))
+        lowest, highest, strain = right, left, 2
+        law = comfort.law(motion) if by_law or forced or inside < 0.0 else 0.0
+        if forced or self._with_comfort:
+            lowest, highest = yield_to(right, left, *comfort.grip(motion))
         if forced:
             lowest = highest = clamp(law, lowest, highest)
         else:
-            to_right, to_left, strain = comfort.approach(motion, lane, self._haste, road.demands.calm)
-            if (right > to_right > 0.0 or left < to_left < 0.0) and lane.id == self._followed:
-                self._haste = min(self._haste, _CHECKED)
+            to_right, to_left, strain = comfort.approach(motion)
             if self._with_comfort:
-                least, most = comfort.smooth(motion)
-                lowest, highest = yield_to(lowest, highest, least, most)
+                lowest, highest = yield_to(lowest, highest, *comfort.smooth(motion))
                 lowest, highest = yield_to(lowest, highest, to_right, to_left)
         right, left, law = math.atan(command + right), math.atan(command + left), math.atan(command + law)
         lowest, highest = math.atan(command + lowest), math.atan(command + highest)
         rows = (0.0, inside), (1.0, -right), (-1.0, left), (1.0, -lowest), (-1.0, highest)
-        if lane.has_width and not overhang:
-            half = self._config.vehicle.length / 2
-            middle = lane.offset - half * half / 2 * lane.curvatures[0]
-            overhang = abs(middle) + half * abs(math.sin(lane.heading)) > lane.limit
-        barrier = clamp(lane.limit - admitted.furthest, -math.inf, inside)
+        overhang = overhang or (lane.has_width and lane.overhangs(self._config.vehicle.length))
+        barrier = clamp(admitted.room, -math.inf, inside)
         return Option(rows, law, partial(clamp, law, right, left), barrier, strain, admitted.caveat, overhang)
 
-    def _lost(self, lane: Corridor, inside: float, motion: Motion, changes: Interval, room: float) -> Option:
-        """The law steers back. Jerk gives way while the car is still in the lane, but not once it is out."""
-        law = self._comfort.law(motion, lane)
+    def _lost(self, inside: float, motion: Motion, changes: Interval, room: float) -> Option:
+        """The law steers back. Comfort gives way while the car is in the lane, but not once it is out."""
+        law = self._comfort.law(motion)
         if inside < 0:
+            changes = yield_to(*changes, *self._comfort.grip(motion))
             changes = yield_to(*changes, *self._comfort.smooth(motion))
+        else:
+            changes = yield_to(*changes, *self._comfort.grip(motion, self._config.limits.grip))
         back, barrier = math.atan(self._command + clamp(law, *changes)), min(inside, room, _NOT_HELD)
         return Option(
             [(0.0, barrier)] * len(self.atoms), math.atan(self._command + law), lambda: back, barrier, 2

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from dtcbf_ros import kernel
-from dtcbf_ros.cbf.backup.polygon import Edges, Polygon
+from dtcbf_ros.cbf.backup.polygon import Edges, Polygon, aim_between
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, OUTPUTS, RATE
 from dtcbf_ros.lateral.barriers.tables import AIM, CHANGE, Blend
 from dtcbf_ros.lateral.car.model import HEADING, SIDEWAYS
 
-_MOST_RESERVED = 0.8  # share of a limit; bounds that ask for more leave no room
+MOST_RESERVED = 0.8  # share of a limit; bounds that ask for more leave no room
 _ROUNDING = 1e-3  # share of the lane's limit, for rounding and for the model's steps in speed
 # A wrong stiffness or delay errs in proportion to the manoeuvre, which no fixed bound captures. So
 # the rows also bear a velocity across the lane that is off by this share. The proof does not need that.
 _MISJUDGED = 0.25
 _UNLIMITED = 1e6
 _KEPT = 64  # sets of widths
+_HALVINGS = 7  # which find the share of the reserve to 1 %, or a few millimetres
 
 Interval = tuple[float, float]
 
@@ -30,10 +30,18 @@ Interval = tuple[float, float]
 class Demands(NamedTuple):
     """What a lane asks of a plan."""
 
-    limit: float  # m
+    limit: float  # m, half of the room between the edges where that is least
     acceleration: float  # m/s^2, the most that the backup may plan on
     far_acceleration: float  # the same past `Tables.near_ticks`; infinite where no effort counts there
-    calm: float = 0.0  # the level of `Calm`
+    sides: tuple[Array, Array] | None = None  # the right and the left limit at each row's time, if not ±limit
+
+
+class Limits(NamedTuple):
+    """Each output must lie within `widths` of `middles`, less what is kept in hand. In a polygon's scale."""
+
+    middles: Array | None  # None for zeros
+    widths: Array
+    reserve: Array  # as far as there is room for it
 
 
 class Rows:
@@ -46,132 +54,99 @@ class Rows:
         gains, margins, tables = blend.gains, blend.margins, blend.tables
         self._outputs, self._times = OUTPUTS if body else CENTRE + 1, tables.rows
         count = self._outputs * self._times
-        self._nominal, self._spread = gains.nominal[:count], gains.spread[:count]
-        self._reserve, self._mismatch, self._start = (part[:count] for part in margins)
-        self._fading, self._steps = gains.fading, tables.steps.tolist()
-        self._polygon = Polygon(self._nominal, self._nominal[:, CHANGE], self._nominal[:, AIM])
-        self._lane = self._nominal[CENTRE * self._times :]
-        self._per_drift = _MISJUDGED * np.abs(self._nominal[:, HEADING]) * self._polygon.size
-        self._per_drift[: CENTRE * self._times] = 0.0
+        self.nominal, self._reserve = gains.nominal[:count], self._table(margins.reserve[:count])
+        self._steps, self._lane = tables.steps, self.nominal[CENTRE * self._times :]
+        self.polygon = Polygon(self.nominal, self.nominal[:, CHANGE], self.nominal[:, AIM])
+        self.per_drift = _MISJUDGED * np.abs(self.nominal[:, HEADING]) * self.polygon.size
+        self.per_drift[: CENTRE * self._times] = 0.0
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
-        self._usual = config.limits.max_offset
-        self._slew = config.actuator.max_rate * config.period
-        self._kept: dict[tuple[Demands, float | None], Array] = {}
-        self._far = bisect_right(self._steps, tables.near_ticks)
+        self._kept: dict[Demands, tuple[Limits, Array]] = {}
+        self._far = bisect_right(tables.steps.tolist(), tables.near_ticks)
 
     @cached_property
     def narrowest(self) -> float:
         """The smallest limit in which the bounds leave room."""
-        most = self._table(self._reserve).max(axis=1).tolist()
-        able = max(most[RATE] / self._efforts[0], most[ANGLE] / self._efforts[1]) <= _MOST_RESERVED
-        return max(most[CENTRE:]) / _MOST_RESERVED if able else math.inf
+        most = self._reserve.max(axis=1).tolist()
+        able = max(most[RATE] / self._efforts[0], most[ANGLE] / self._efforts[1]) <= MOST_RESERVED
+        return max(most[CENTRE:]) / MOST_RESERVED if able else math.inf
 
-    @cached_property
-    def cramped(self) -> bool:
-        """Whether the bounds leave no room even in the usual lane."""
-        return self._usual < self.narrowest
+    def limits(self, demands: Demands) -> Limits:
+        return self._limits(demands)[0]
 
-    @cached_property
-    def _doubts(self) -> Array:
-        """Over the sizes of the plan, of the first estimate's error, and of what `doubt` lists last."""
-        chosen = self._spread[:, CHANGE : AIM + 1]
-        doubts = np.column_stack([self._spread, self._start, chosen, self._mismatch, self._reserve])
-        doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
-        return np.column_stack([doubts * self._polygon.size[:, None], self._per_drift])
+    def working(self, plan: Array, demands: Demands, window: Interval) -> Edges | None:
+        """The changes of command after which the backup keeps its whole reserve."""
+        limits, narrowed = self._limits(demands)
+        return self.polygon.edges(plan, narrowed, self.per_drift, drift(plan), *window, limits.middles)
 
-    def doubt(self, plan: Array, demands: Demands, mismatch: float, settled: int) -> Array:
-        """All that the proof keeps in hand, in the polygon's scale: see `Certificate`."""
-        faded = self._fading[bisect_right(self._steps, settled) - 1]
-        return kernel.product(
-            self._doubts,
-            np.abs(plan),
-            faded,
-            (self._slew, demands.limit, mismatch, 1.0, _drift(plan, demands)),
-        )
+    def relaxed(self, plan: Array, demands: Demands, utmost: float, window: Interval) -> Edges | None:
+        """Those that give up least: one share of the reserve, and of the way to the `utmost` acceleration."""
+        middles, loose, _ = self.limits(demands._replace(acceleration=utmost))
+        spare = loose - self._limits(demands)[1] + drift(plan) * self.per_drift
+        found = self.polygon.edges(plan, loose, spare, 0.0, *window, middles)
+        kept, step = 0.0, 1.0
+        for _ in range(_HALVINGS if found else 0):
+            step /= 2
+            if edges := self.polygon.edges(plan, loose, spare, kept + step, *window, middles):
+                found, kept = edges, kept + step
+        return found
 
-    def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
-        """The changes of command after which every limit holds under every error within the bounds."""
-        low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
-        return self._polygon.edges(plan, self._widths(demands, None), doubt, 1.0, low, high)
+    def room(self, plan: Array, demands: Demands) -> float:
+        """The least distance from a limit along a whole plan."""
+        if demands.sides is None:
+            return demands.limit - kernel.largest(self._lane, plan, None)
+        offsets, (right, left) = self._lane.dot(plan).reshape(-1, self._times), demands.sides
+        return float(min((offsets - right).min(), (left - offsets).min()))
 
-    def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
-        """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
-        outputs = np.abs(self._nominal.dot(plan)) * self._polygon.size
-        beyond = self._table(outputs - doubt - self._widths(demands, None))
-        beyond[ACCELERATION] = 0.0
-        return bool(beyond.max() > 0)
-
-    def working(self, plan: Array, demands: Demands, given_up: float, window: Interval) -> Edges | None:
-        """Outside the proof: with the reserve, as far as there is room for it.
-
-        If any is `given_up`, that share of the limit goes at every time alike, and the effort keeps none.
-        """
-        widths, drift = self._widths(demands, given_up), 0.0 if given_up else _drift(plan, demands)
-        return self._polygon.edges(plan, widths, self._per_drift, drift, window[0], window[1])
-
-    def furthest(self, plan: Array) -> float:
-        """The largest offset along a whole plan."""
-        return kernel.largest(self._lane, plan, None)
+    def room_between(self, plan: Array, demands: Demands, edges: Edges) -> float:
+        """The same after the command half-way between the edges, aiming for the middle. Completes `plan`."""
+        middle = 0.0 if demands.sides is None else (demands.sides[0].item(-1) + demands.sides[1].item(-1)) / 2
+        plan[CHANGE] = change = 0.5 * (edges[0][0] + edges[1][0])
+        plan[AIM] = aim_between(edges, change, middle)
+        return self.room(plan, demands)
 
     def path(self, plan: Array) -> tuple[Array, Array]:
         """Ticks from the command's arrival, and the centre's offset then."""
-        return np.array(self._steps), self._lane[: len(self._steps)].dot(plan)
+        return self._steps, self._lane[: len(self._steps)].dot(plan)
 
-    def resting_margin(self, demands: Demands) -> float:
+    def resting_margin(self, limit: float, acceleration: float) -> float:
         """How far inside the limit a car must rest, for a backup that aims inwards to keep the reserve."""
-        limits, by_aim = self._limits(demands), self._table(self._nominal[:, AIM])
-        reserve = self._fitted(limits, demands.calm)
+        limits = np.array([*self._efforts, acceleration, limit])[:, None]
+        by_aim = self._table(self.nominal[:, AIM])
+        reserve = np.minimum(self._reserve[: CENTRE + 1], MOST_RESERVED * limits)
         reserve[ACCELERATION] = 0.0
         effort = (np.abs(by_aim[:CENTRE]) / (limits - reserve)[:CENTRE]).max()
-        return float((reserve[CENTRE] - min(1 / effort, demands.limit) * by_aim[CENTRE]).max())
+        return float((reserve[CENTRE] - min(1 / effort, limit) * by_aim[CENTRE]).max())
 
     def _table(self, rows: Array) -> Array:
         return rows.reshape(self._outputs, self._times)
 
-    def _limits(self, demands: Demands) -> Array:
-        lane = [demands.limit * (1 - _ROUNDING)] * (self._outputs - CENTRE)
-        return np.array([*self._efforts, demands.acceleration, *lane])[:, None]
-
-    def _fitted(self, limits: Array, calm: float) -> Array:
-        """The reserve, as far as there is room for it.
-
-        In a manoeuvre it is cut off, which keeps all of its early growth. Without one, the errors are
-        steady and have been learnt. Then the lane's reserve grows only so fast that it ends up fitting
-        the usual lane. A narrower one is no reason to keep less.
-        """
-        reserve, room = self._table(self._reserve), _MOST_RESERVED * np.abs(limits)
-        if calm and self.cramped:
-            least, most = reserve.min(axis=1, keepdims=True), reserve.max(axis=1, keepdims=True)
-            usual = np.maximum(room, _MOST_RESERVED * self._usual * (1 - _ROUNDING))
-            excess = (most - usual)[CENTRE:] / (most - least)[CENTRE:]
-            reserve = reserve.copy()
-            reserve[CENTRE:] -= calm * excess.clip(0.0, 1.0) * (reserve - least)[CENTRE:]
-        return np.minimum(reserve, room)
-
-    def _widths(self, demands: Demands, given_up: float | None) -> Array:
-        """In the polygon's scale: the plain limits of the rows, or else those of `working`."""
-        if (found := self._kept.get((demands, given_up))) is None:
-            limits = self._limits(demands)
-            reserve = self._fitted(limits, demands.calm)
-            if given_up:
-                reserve[:CENTRE], reserve[CENTRE:] = (
-                    0.0,
-                    np.maximum(reserve[CENTRE:] - given_up * abs(demands.limit), 0.0),
-                )
-            widths = limits - (given_up is not None) * reserve
-            far = self._far
-            widths[ACCELERATION, :far], widths[ACCELERATION, far:] = (
-                demands.acceleration,
-                demands.far_acceleration,
-            )
-            widths[RATE, 0] = _UNLIMITED  # this tick's own step is limited by the time that has passed
-            if demands.far_acceleration == math.inf:
-                widths[:CENTRE, far:] = _UNLIMITED
+    def _limits(self, demands: Demands) -> tuple[Limits, Array]:
+        """With the widths less the reserve."""
+        if demands.sides is None and (found := self._kept.get(demands)):
+            return found
+        widths, middles, far = np.empty_like(self._reserve), None, self._far
+        widths[RATE], widths[ANGLE] = self._efforts
+        widths[ACCELERATION, :far], widths[ACCELERATION, far:] = demands[1:3]
+        if demands.sides is None:
+            widths[CENTRE:] = demands.limit * (1 - _ROUNDING)
+        else:
+            (right, left), middles = demands.sides, np.zeros_like(widths)
+            widths[CENTRE:], middles[CENTRE:] = (left - right) / 2 * (1 - _ROUNDING), (left + right) / 2
+            middles = middles.ravel() * self.polygon.scale
+        reserve = np.minimum(self._reserve, MOST_RESERVED * np.abs(widths))
+        reserve[ACCELERATION] = 0.0
+        widths[RATE, 0] = _UNLIMITED  # this tick's own step is limited by the time that has passed
+        if demands.far_acceleration == math.inf:
+            widths[:CENTRE, far:] = _UNLIMITED
+        limits = Limits(middles, widths.ravel() * self.polygon.size, reserve.ravel() * self.polygon.size)
+        found = limits, limits.widths - limits.reserve
+        if demands.sides is None:
             if len(self._kept) >= _KEPT:
                 self._kept.clear()
-            found = self._kept[demands, given_up] = widths.ravel() * self._polygon.size
+            self._kept[demands] = found
         return found
 
 
-def _drift(plan: Array, demands: Demands) -> float:
-    return (1.0 - demands.calm) * abs(plan.item(HEADING) + plan.item(SIDEWAYS))
+def drift(plan: Array) -> float:
+    """The velocity across the lane, for each unit of speed."""
+    return abs(plan.item(HEADING) + plan.item(SIDEWAYS))

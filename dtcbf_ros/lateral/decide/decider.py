@@ -110,7 +110,7 @@ class Decider:
     ) -> Result:
         """At a standstill and in reverse, where the barriers say nothing."""
         config, followed = self._config, self.choice.followed
-        barriers = {lane.id: lane.limit - abs(lane.offset) for lane in lanes}
+        barriers = {lane.id: lane.room for lane in lanes}
         lane = max(lanes, key=lambda entry: (entry.id == followed, barriers[entry.id]))
         steering = wanted = previous if nominal is None else nominal
         status = Status.REVERSE if speed <= -0.1 else Status.STANDSTILL
@@ -161,4 +161,4 @@ class Decider:
     def _remoteness(self, lane: Corridor) -> tuple[float, bool]:
         """The distance outside. The lane followed gets a head start, so that recovery does not dither."""
         other = lane.id != self.choice.followed
-        return max(0.0, abs(lane.offset) - lane.limit * (1.0 if other else 1.1)), other
+        return max(0.0, -lane.room - (0.0 if other else 0.1 * lane.limit)), other

@@ -17,11 +17,13 @@ class Authority(NamedTuple):
     braking: float = math.inf  # m/s^2, the most that an approach may count on to stop
 
 
-def authority(config: Config, speed: float, max_jerk: float | None = None) -> Authority:
+def authority(
+    config: Config, speed: float, max_jerk: float | None = None, max_acceleration: float | None = None
+) -> Authority:
     """Turn the limits on angle and rate into limits on acceleration and jerk."""
     vehicle, actuator, limits = config.vehicle, config.actuator, config.limits
     steady = speed * speed / steering_per_curvature(vehicle, speed)
-    acceleration = min(limits.max_acceleration, steady * math.tan(actuator.max_angle))
+    acceleration = min(max_acceleration or limits.max_acceleration, steady * math.tan(actuator.max_angle))
     # At speed the front axle acts at once, and the rest only as the car yaws.
     prompt = min(steady, 0.5 * vehicle.stiffness_front / vehicle.mass)
     jerk = config.barrier.authority * min(max_jerk or limits.max_jerk, prompt * actuator.max_rate)

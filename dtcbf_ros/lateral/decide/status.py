@@ -36,6 +36,7 @@ def judge(
         advised = allowed = curves.holding_speed(lane, _NEAR * speed)
         if headway.distance < math.inf:
             advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
+    advised, allowed = min(advised, option.fastest), min(allowed, option.fastest)
     if safe and option.overhang:
         safe, status = False, Status.OVERHANG
     if safe and speed > allowed:

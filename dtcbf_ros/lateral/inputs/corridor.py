@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtcbf_ros import kernel
-from dtcbf_ros.kernel.plain import Column, column
+from dtcbf_ros.kernel.plain import Array, Column, column
 
 _TAIL = 15.0  # m behind the centre of mass, of the longest vehicle.length
 
@@ -36,6 +36,23 @@ class Edges(NamedTuple):
         """Half the room abreast of the centre of mass."""
         right, left = self.span_at(0.0)
         return (left - right) / 2
+
+    def tightest(self, start: float, stops: Array, taper: float) -> tuple[Array, Array]:
+        """The tightest right and left limit from `start` to each of the ascending `stops`.
+
+        At the last stop, all that lies beyond counts too, eased by `taper` for each metre that it does.
+        """
+        distances, last = np.frombuffer(self.distances), stops.item(-1)
+        first, found = bisect_left(self.distances, start), []
+        passed = np.searchsorted(distances[first:], stops, "right")
+        for sign, side in ((-1.0, self.rights), (1.0, self.lefts)):
+            limits = sign * np.frombuffer(side)
+            along = np.minimum.accumulate(np.append(np.interp(start, distances, limits), limits[first:]))
+            least = np.minimum(along[passed], np.interp(stops, distances, limits))
+            beyond = (limits + taper * (distances - last))[first + passed.item(-1) :]
+            least[-1] = beyond.min(initial=least.item(-1))
+            found.append(sign * least)
+        return found[0], found[1]
 
     def within(self, limit: float) -> "Edges":
         """Cut to offsets of at most `limit`, with a point added wherever an edge crosses that."""
@@ -81,6 +98,28 @@ class Corridor:
     def span_at(self, distance: float) -> tuple[float, float]:
         """The least and the most offset allowed, so far ahead."""
         return (-self.limit, self.limit) if self.edges is None else self.edges.span_at(distance)
+
+    @property
+    def room(self) -> float:
+        """From the centre of mass to the nearer limit; negative outside."""
+        if self.edges is None:
+            return self.limit - abs(self.offset)
+        right, left = self.edges.span_at(0.0)
+        return min(self.offset - right, left - self.offset)
+
+    @property
+    def furthest(self) -> float:
+        """The largest size of an offset that is allowed here."""
+        return self.limit if self.edges is None else max(map(abs, self.edges.span_at(0.0)))
+
+    def overhangs(self, length: float) -> bool:
+        """Whether either end of a body so long is beyond a limit."""
+        for along in (-length / 2, length / 2):
+            right, left = self.span_at(along)
+            offset = self.offset + along * math.sin(self.heading) - along * along / 2 * self.curvatures[0]
+            if not right <= offset <= left:
+                return True
+        return False
 
     def edged(self, edges: Edges) -> "Corridor":
         """This lane, which has no edges yet, within these and within any width of its own."""
