@@ -7,14 +7,14 @@ from dtcbf_ros.messages import Command, Fields, header, time_fields
 
 OK, WARN, ERROR = 0, 1, 2  # the levels of diagnostic_msgs
 EXPLANATIONS = {
-    Status.TOO_FAST: (WARN, "too fast for the curve or the obstacle ahead: slow to advised_speed"),
+    Status.TOO_FAST: (WARN, "too fast for the curve, the width or the obstacle ahead: slow to advised_speed"),
     Status.TOO_CLOSE: (ERROR, "the car could not stop if the obstacle ahead braked: slow to advised_speed"),
     Status.LANE_ENDING: (WARN, "the lane ends ahead: slow to advised_speed"),
     Status.UNAVOIDABLE: (ERROR, "there is no way round the obstacle ahead: stop"),
     Status.OVERHANG: (ERROR, "the corners of the body cannot be kept inside the lane"),
     Status.RECOVERING: (ERROR, "no lane can be held: steering back"),
     Status.REVERSE: (WARN, "reversing: the command is not checked"),
-    Status.STANDSTILL: (OK, "standing: the command is not checked"),
+    Status.STANDSTILL: (OK, "standing"),
     Status.SOLVER_FAILED: (ERROR, "no solver gave an answer that passed the check"),
 }
 

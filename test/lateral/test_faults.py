@@ -109,8 +109,9 @@ def test_step_reports_bad_numbers_and_is_not_poisoned(profile):
 )
 def test_standstill_and_reverse(profile, speed, status):
     controller = Controller(load_config(profile))
+    safe = status is Status.STANDSTILL and controller.config.method != "paper"
     held = controller.step(VehicleState(speed, steering=0.2), [Lane(offset=0.3)])
-    assert (held.steering, held.safe, held.status) == (0.2, False, status)
+    assert (held.steering, held.safe, held.status) == (0.2, safe, status)
     assert controller.step(VehicleState(speed), [Lane(offset=0.3)], nominal=0.197).steering == 0.197
 
 

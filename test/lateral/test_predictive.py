@@ -202,10 +202,10 @@ def test_a_crawl_towards_the_edge_is_not_safe_and_one_along_the_centre_is():
     assert all(settled([Lane()], speed).safe for speed in (0.11, 0.15, 0.3))
 
 
-def test_acceleration_outranks_the_lane_and_the_lane_outranks_jerk():
+def test_the_lane_outranks_acceleration_and_jerk():
     steps, summary = simulate("r79_curve", scenario={"speed": 26.0, "plant.noise": 0})
-    assert summary["max_offset"] > 0.9 and summary["max_acceleration"] < 2.943 + 0.3
-    assert not any(step.tick.result.safe for step in steps if step.truth.margin < 0)
+    assert summary["max_offset"] < 0.9 and summary["max_acceleration"] > 2.943 + 0.3
+    assert Status.TOO_FAST in {step.tick.result.status for step in steps}
     _, summary = simulate(
         "ncap_drift", scenario={"start.heading": 0.055, "plant.noise": 0}, **{"limits.max_jerk": 1.5}
     )

@@ -36,7 +36,7 @@ class Option:
     strain: int = 0  # 1 if holding it takes a sharp correction, and 2 if that also uses up the margin
     caveat: str = "method paper has no proof for a real car"  # why the proof does not cover it
     overhang: bool = False  # the car's centre can keep to the lane, but not its corners
-    fastest: float = math.inf  # m/s, that the lane's room and a backup which has taken over allow
+    fastest: float = math.inf  # m/s, that a backup which has taken over allows
     side: float = 0.0  # m, how far to the left it leads; only worked out for law.preferred_side
 
 

@@ -107,6 +107,11 @@ class Tables:
         self._exact.clear()
         self._whole = True
 
+    @property
+    def usual_speeds(self) -> list[float]:
+        """Those of the grid for which every car has a backup."""
+        return [self.slowest * _RATIO**index for index in range(math.ceil(math.log(_NEEDED, _RATIO)))]
+
     def place(self, speed: float) -> tuple[int, float]:
         """The span of speeds that holds this one, and how far through it that is."""
         if speed > _NEEDED * self.slowest and not self._whole:  # it may lie beyond `fastest`

@@ -69,13 +69,17 @@ def speed_limit(config: Config, lane: Corridor, speed: float, distance: float) -
         * np.maximum.accumulate(np.append(bends[0], bends[:-1]))
         / config.limits.max_acceleration
     )
-    braking = (
-        PLANNED * config.limits.max_deceleration * np.sqrt(1 - (np.minimum(cornering, _CURVE) / _GRIP) ** 2)
-    )
-    # The backup never counts on the brakes, so each speed is reached a little before its curve.
-    late, room = braking * config.actuator.brake_delay, np.array(lane.distances) - LEAD * allowed
+    shares = np.sqrt(1 - (np.minimum(cornering, _CURVE) / _GRIP) ** 2)
+    return min(limit, slowing_to(config, allowed, np.array(lane.distances), shares))
+
+
+def slowing_to(config: Config, allowed: Array, distances: Array, shares: Array | None = None) -> float:
+    """The speed from which each `allowed` one is reached in time, with those `shares` of the brakes."""
+    braking = PLANNED * config.limits.max_deceleration * (1.0 if shares is None else shares)
+    # The backup never counts on these brakes, so each speed is reached a little before its place.
+    late, room = braking * config.actuator.brake_delay, distances - LEAD * allowed
     speeds = np.sqrt(late * late + allowed * allowed + 2 * braking * np.maximum(room, 0.0)) - late
-    return min(limit, float(np.maximum(speeds, allowed).min()))
+    return float(np.maximum(speeds, allowed).min())
 
 
 def _braking_share(cornering: float) -> float:

@@ -11,7 +11,8 @@ from dtcbf_ros.lateral.decide.advice import Curves, stopping_speed
 from dtcbf_ros.lateral.decide.braking import speed_limit, stoppable
 from dtcbf_ros.lateral.decide.choice import LaneChoice, Ranking, merging
 from dtcbf_ros.lateral.decide.law import standing_band
-from dtcbf_ros.lateral.decide.status import judge
+from dtcbf_ros.lateral.decide.room import Room
+from dtcbf_ros.lateral.decide.status import judge, stands_clear
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Result, Status
@@ -19,6 +20,7 @@ from dtcbf_ros.messages import Headway
 
 UNCHANGED = 1e-7  # rad
 _BY_CHANGE = (Status.PASSED, Status.FILTERED)
+_STANDING = "the car stands, and the proof starts anew as it drives off"
 
 
 class Decider:
@@ -34,6 +36,7 @@ class Decider:
         if config.solver != self._config.solver:
             self._alternatives = Alternatives(self._method.formula, self._method.atoms, config.solver.backend)
         self._config, self._period, self._curves = config, config.period, Curves(config)
+        self._room = Room(config)
         # The cost is [u, d] H [u, d]' / 2 + F' [u, d], with d = u - wanted.
         # It is least at u = gain wanted + shift.
         h_uu, h_ud, _, h_dd = config.cost.hessian
@@ -78,7 +81,7 @@ class Decider:
             status = _BY_CHANGE[abs(steering - wanted) > UNCHANGED] if solver else Status.SOLVER_FAILED
         else:
             steering, solver, status = option.recovery(), "", Status.RECOVERING
-        safe, status, advised, caveat = judge(config, lane, option, speed, status, self._curves, headway)
+        safe, status, advised, caveat = judge(config, lane, option, speed, status, self._curves, headway, self._room.speed(lane))
         caveat = doubt if safe and doubt else caveat
 
         self._chosen = option, window
@@ -108,32 +111,34 @@ class Decider:
         window: Window,
         headway: Headway,
     ) -> Result:
-        """At a standstill and in reverse, where the barriers say nothing."""
+        """At a standstill and in reverse, where the model of the motion says nothing."""
         config, followed = self._config, self.choice.followed
         barriers = {lane.id: lane.room for lane in lanes}
         lane = max(lanes, key=lambda entry: (entry.id == followed, barriers[entry.id]))
         steering = wanted = previous if nominal is None else nominal
         status = Status.REVERSE if speed <= -0.1 else Status.STANDSTILL
+        safe = False
         if status is Status.STANDSTILL and config.method != "paper":
+            safe = stands_clear(config, lane, speed, headway)
             right, left = standing_band(config, lane)
             steering = clamp(wanted, min(previous, right), max(previous, left))
         advised = max(
-            speed_limit(config, entry, 0.0, headway.distance)
-            if config.limit_speed
-            else min(
-                self._curves.holding_speed(entry, math.inf),
-                stopping_speed(config, entry),
-                stoppable(config, headway.distance),
-            )
+            min(self._room.speed(entry), self._advised_from_rest(entry, headway))
             for entry in lanes
             if entry is lane or barriers[entry.id] >= 0
         )
         self._chosen = None
         self._curves.wait(self._period)
         self.choice.follow(lane.id, lanes, self._period)
-        return Result(
-            clamp(steering, window.low, window.high), False, status, lane.id, barriers, wanted, "", advised
-        )
+        steering, caveat = clamp(steering, window.low, window.high), _STANDING if safe else ""
+        return Result(steering, safe, status, lane.id, barriers, wanted, "", advised, caveat=caveat)
+
+    def _advised_from_rest(self, lane: Corridor, headway: Headway) -> float:
+        config = self._config
+        if config.limit_speed:
+            return speed_limit(config, lane, 0.0, headway.distance)
+        by_curves = self._curves.holding_speed(lane, math.inf)
+        return min(by_curves, stopping_speed(config, lane), stoppable(config, headway.distance))
 
     def _choose(
         self, lanes: list[Corridor], options: list[Option], speed: float, nominal: float | None

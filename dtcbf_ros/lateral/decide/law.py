@@ -44,6 +44,6 @@ def standing_band(config: Config, lane: Corridor) -> tuple[float, float]:
     wheelbase = config.vehicle.wheelbase
     bend = wheelbase * lane.curvatures[0]
     course = lane.heading + config.vehicle.cg_to_rear * lane.curvatures[0]  # of the centre of mass
-    to_centre = bend - course - lane.offset / (4 * wheelbase)
+    to_centre = bend - course - (lane.offset - sum(lane.span_at(0.0)) / 2) / (4 * wheelbase)
     reach = max(0.0, lane.limit - kept_margin(config, lane.limit)) / (4 * wheelbase)
     return math.atan(to_centre - reach), math.atan(to_centre + reach)

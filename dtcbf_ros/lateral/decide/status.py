@@ -5,7 +5,7 @@ import math
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
 from dtcbf_ros.lateral.decide.advice import Curves, braking_distance, room_ahead, stopping_speed
-from dtcbf_ros.lateral.decide.braking import headway_speed, speed_limit
+from dtcbf_ros.lateral.decide.braking import headway_speed, speed_limit, stopping_distance
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import Headway
@@ -24,16 +24,20 @@ def judge(
     solved: Status,
     curves: Curves,
     headway: Headway,
+    narrow: float,
 ) -> tuple[bool, Status, float, str]:
-    """Return (safe, status, advised speed, caveat). `solved` says how the command was found."""
+    """Return (safe, status, advised speed, caveat).
+
+    `solved` says how the command was found, and `narrow` is the speed that the lane's width allows.
+    """
     safe, status, caveat = solved in _SOLVED, solved, option.caveat
     if config.limit_speed:
-        advised = speed_limit(config, lane, speed, headway.distance)
+        advised = min(narrow, speed_limit(config, lane, speed, headway.distance))
         allowed = (
             advised + config.limits.max_deceleration * config.actuator.brake_delay
         )  # while the brakes come on
     else:
-        advised = allowed = curves.holding_speed(lane, _NEAR * speed)
+        advised = allowed = min(narrow, curves.holding_speed(lane, _NEAR * speed))
         if headway.distance < math.inf:
             advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
     advised, allowed = min(advised, option.fastest), min(allowed, option.fastest)
@@ -53,3 +57,10 @@ def judge(
     if status in _SLOWING:
         caveat = caveat or "the car must slow to advised_speed"
     return safe, status, advised, caveat if safe else ""
+
+
+def stands_clear(config: Config, lane: Corridor, speed: float, headway: Headway) -> bool:
+    """Whether a car that all but stands is inside its lane, and can stop there whichever way it steers."""
+    if lane.blocked or (lane.has_width and lane.overhangs(config.vehicle.length)):
+        return False
+    return stopping_distance(config, abs(speed)) <= min(lane.room, room_ahead(config, lane), headway.least)

@@ -1,0 +1,67 @@
+"""The speed that a lane's width allows. The reserve grows with the speed, and must fit between the edges."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.barriers.design import CENTRE
+from dtcbf_ros.lateral.barriers.rows import MOST_RESERVED
+from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
+from dtcbf_ros.lateral.decide.braking import slowing_to
+from dtcbf_ros.lateral.inputs.corridor import Corridor
+
+
+class Room:
+    """For the oldest state that `bounds.age` allows, so that the advice does not jump with the age."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._tables = config, tables_for(config)
+        self._speeds = self._tables.usual_speeds
+        self._needs: dict[float, float] = {}
+        self._last = math.nan, math.inf  # a limit, and its speed
+
+    def speed(self, lane: Corridor) -> float:
+        """For the narrowest place in view. With `limit_speed`, the speed that brakes for each in time."""
+        config = self._config
+        if not lane.has_width or config.method == "paper":
+            return math.inf
+        if lane.edges is None:
+            return self._within(lane.limit)
+        distances, rights, lefts = map(np.frombuffer, lane.edges)
+        tail, ahead = -config.vehicle.length / 2, distances > -config.vehicle.length / 2
+        limits = (lefts - rights) / 2
+        limits = np.append(np.interp(tail, distances, limits), limits[ahead])
+        if not config.limit_speed:
+            return self._within(limits.min())
+        # A place counts from where the nose comes to the point before it, and only if it is the narrowest yet.
+        starts = np.append([tail, tail], distances[ahead])[:-1] + tail
+        narrower = limits < np.minimum.accumulate(np.append(math.inf, limits[:-1]))
+        allowed = np.array([self._within(limit) for limit in limits[narrower].tolist()])
+        return slowing_to(config, allowed, starts[narrower])
+
+    def _within(self, limit: float) -> float:
+        if limit != self._last[0]:
+            self._last = limit, self._highest(limit)
+        return self._last[1]
+
+    def _highest(self, limit: float) -> float:
+        speeds = self._speeds
+        if limit <= 0:
+            return 0.0
+        if self._need(speeds[0]) > self._config.limits.max_offset:
+            return math.inf  # such bounds leave no room at any speed, so to slow would gain nothing
+        index = bisect_left(speeds, limit, key=self._need)
+        if index == len(speeds):
+            return math.inf
+        pair = speeds[max(index - 1, 0) : index + 1]
+        return float(np.interp(limit, [self._need(speed) for speed in pair], pair))
+
+    def _need(self, speed: float) -> float:
+        """The least limit in which the proof holds at this speed."""
+        if speed not in self._needs:
+            blend = Blend(self._tables)
+            blend.move_to(speed, self._tables.ages[-1])
+            self._needs[speed] = blend.margins.reserve[CENTRE * self._tables.rows :].max() / MOST_RESERVED
+        return self._needs[speed]
