@@ -1,6 +1,5 @@
 """What is wished of a command, where the barrier leaves a choice. Values are changes of the command."""
 
-
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp, pull, yield_to
 from dtcbf_ros.lateral.barriers.lookahead import Road

@@ -81,7 +81,9 @@ class Decider:
             status = _BY_CHANGE[abs(steering - wanted) > UNCHANGED] if solver else Status.SOLVER_FAILED
         else:
             steering, solver, status = option.recovery(), "", Status.RECOVERING
-        safe, status, advised, caveat = judge(config, lane, option, speed, status, self._curves, headway, self._room.speed(lane))
+        safe, status, advised, caveat = judge(
+            config, lane, option, speed, status, self._curves, headway, self._room.speed(lane)
+        )
         caveat = doubt if safe and doubt else caveat
 
         self._chosen = option, window
