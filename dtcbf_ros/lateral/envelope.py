@@ -9,7 +9,7 @@ import numpy as np
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.lateral.barriers.lookahead import PLANNED
-from dtcbf_ros.lateral.barriers.proof import ProvedRows
+from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Demands, Rows
 from dtcbf_ros.lateral.barriers.tables import PLAN, Blend, tables_for
 from dtcbf_ros.lateral.car.bicycle import understeer
@@ -58,7 +58,7 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
             offset + drift * (blend.tables.delay + age) * config.period,
             drift / speed,
         )
-        doubt = proved.doubt(plan, demands, 0.0, _SETTLED)
+        doubt = proved.doubt(plan, demands, Bends(), _SETTLED)
         return abs(offset) <= limit >= rows.narrowest and bool(
             proved.proved(plan, doubt, demands, (-math.inf, math.inf))
         )

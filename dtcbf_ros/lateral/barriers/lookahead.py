@@ -21,6 +21,12 @@ PLANNED, _SPARE = 0.87, 0.12
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
 
+def linear_curvature(config: Config, speed: float, furthest: float) -> float:
+    """The model takes a lane to turn alike across its width. Up to here, that errs by bounds.yaw_rate."""
+    turn = max(config.bounds.yaw_rate, Bounds.yaw_rate) / speed
+    return min(math.sqrt(turn / furthest), _SMALL / furthest) if furthest > 0 else 0.0
+
+
 @dataclass(slots=True)
 class Road:
     lane: Corridor
@@ -57,11 +63,11 @@ class Lookahead:
         self._stations = self._stride * (span + ticks)
         if pace > speed:
             self._stations += config.period * (pace - speed) * np.maximum(ticks, 0)
-        self._turn = max(config.bounds.yaw_rate, Bounds.yaw_rate) / pace
+        self._pace = pace
 
         # How far the nose can have come by the row after each, since a row stands for the ticks up to that.
         later = np.minimum(np.append(tables.steps[1:], [math.inf] * 2), len(tables.shapes))
-        fastest = pace + config.bounds.acceleration * config.actuator.brake_delay
+        fastest = tables.ceiling(pace)
         self._reaches = fastest * config.period * (span + later) + config.vehicle.length / 2
         self._near_rows = int(np.searchsorted(tables.steps, tables.near_ticks))
         # A narrowing beyond the preview closes in by the usual limit over the near part, and not at once.
@@ -74,8 +80,7 @@ class Lookahead:
             reaches = self._reaches + lead * self._stride
             sides = lane.edges.tightest(-config.vehicle.length / 2, reaches, self._taper)
             limit = (sides[1].item(-1) - sides[0].item(-1)) / 2
-        # The model takes a lane to turn alike across its width. Up to here, that errs by bounds.yaw_rate.
-        linear = min(math.sqrt(self._turn / furthest), _SMALL / furthest) if furthest > 0 else 0.0
+        linear = linear_curvature(config, self._pace, furthest)
         curvatures, tightest = curvatures_along(
             config, previewed, self._stations, lead * self._stride, linear
         )

@@ -96,7 +96,7 @@ class PredictiveMethod:
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
     ) -> list[Option]:
         config, estimator, period = self._config, self._estimator, self._config.period
-        self._plans = {}
+        self._plans, self._speed = {}, state.speed
         estimator.learner.telling = window.telling
         if due := self._retuning.due(state.speed, period):
             self._retune(due)
@@ -145,7 +145,7 @@ class PredictiveMethod:
 
     def _refresh_rows(self) -> None:
         self._admission.refresh()
-        self._proof.refresh(self._retuning.speed)
+        self._proof.refresh()
 
     def _judge_input(self, state: VehicleState) -> str:
         """Set `problem`, and return the caveat that holds for all lanes."""
@@ -200,7 +200,7 @@ class PredictiveMethod:
             proving, caveat = proof.judge(rows, road)
             if proving:
                 fixed = np.concatenate([fixed, plan[STATES:]])
-                if admitted := proof.admit(rows, road, fixed, changes, estimator.age, settled):
+                if admitted := proof.admit(rows, road, fixed, changes, self._speed, estimator.age, settled):
                     used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
             admitted = admission.admit(road, plan, changes, caveat or assumptions.OUTSIDE_SET)

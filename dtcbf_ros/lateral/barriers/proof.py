@@ -1,9 +1,6 @@
 """The theorem at one tick: the roads that it takes on, the commands that it admits, and the held backup."""
 
-from bisect import bisect_right
 from typing import NamedTuple
-
-import numpy as np
 
 from dtcbf_ros import kernel
 from dtcbf_ros.cbf.backup.polygon import Edges, aim_between
@@ -12,9 +9,9 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.admission import ANY_CHANGE, Admitted, centred
 from dtcbf_ros.lateral.barriers.assumptions import NO_ROOM, OUTSIDE_SET, SHARP_ROAD
-from dtcbf_ros.lateral.barriers.design import ACCELERATION, CENTRE
 from dtcbf_ros.lateral.barriers.lookahead import Road
-from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows, drift
+from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
+from dtcbf_ros.lateral.barriers.rows import Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.model import OFFSET, STATES
@@ -24,50 +21,21 @@ _SAME_COMMAND = 1e-9
 _ROUNDING = 1e-12  # 1/m; two previews may err by their whole bound, one each way
 
 
-class _Held(NamedTuple):
-    """The backup that was proved last, and what it was proved for."""
+class _Offer(NamedTuple):
+    """The backups that were proved at one tick, and what they were proved for."""
 
-    lane: str
-    aim: float
+    edges: Edges
+    aim: float  # the one that is wished
     age: int
     far_curvature: float
+    ceiling: float
 
 
-class ProvedRows:
-    """The `rows`, with all that the proof keeps in hand: see `Certificate`."""
-
-    def __init__(self, config: Config, blend: Blend, rows: Rows) -> None:
-        gains, count, self._times = blend.gains, len(rows.nominal), blend.tables.rows
-        reserve, mismatch, start = (part[:count] for part in blend.margins)
-        spread, self._rows = gains.spread[:count], rows
-        self._fading, self._steps = gains.fading, blend.tables.steps.tolist()
-        self._slew = config.actuator.max_rate * config.period
-        # Over the sizes of the plan, of the first estimate's error, and of what `doubt` lists last.
-        doubts = np.column_stack([spread, start, spread[:, CHANGE : AIM + 1], mismatch, reserve])
-        doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * self._times : CENTRE * self._times] = 0.0
-        self._doubts = np.column_stack([doubts * rows.polygon.size[:, None], rows.per_drift])
-
-    def doubt(self, plan: Array, demands: Demands, mismatch: float, settled: int) -> Array:
-        """In the polygon's scale."""
-        faded, sides = self._fading[bisect_right(self._steps, settled) - 1], demands.sides
-        aim = demands.limit if sides is None else max(-sides[0].item(-1), sides[1].item(-1))
-        return kernel.product(
-            self._doubts, np.abs(plan), faded, (self._slew, aim, mismatch, 1.0, drift(plan))
-        )
-
-    def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
-        """The changes of command after which every limit holds under every error within the bounds."""
-        low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
-        limits = self._rows.limits(demands)
-        return self._rows.polygon.edges(plan, limits.widths, doubt, 1.0, low, high, limits.middles)
-
-    def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
-        """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
-        rows, (middles, widths, _) = self._rows, self._rows.limits(demands)
-        outputs = rows.nominal.dot(plan) * rows.polygon.scale - (0.0 if middles is None else middles)
-        beyond = (np.abs(outputs) - doubt - widths).reshape(-1, self._times)
-        beyond[ACCELERATION] = 0.0
-        return bool(beyond.max() > 0)
+def covered_road(config: Config, speed: float) -> tuple[float, float]:
+    """The most that the curvature may be, and may change in a tick, for what the steering can do."""
+    by_rate = config.actuator.max_rate / 2 / steering_per_curvature(config.vehicle, speed)
+    steepest = config.period * min(config.limits.max_jerk / speed**2, by_rate)
+    return authority(config, speed).acceleration / speed**2, steepest
 
 
 class Proof:
@@ -76,18 +44,18 @@ class Proof:
     def __init__(self, config: Config, blend: Blend) -> None:
         self._config, self._blend = config, blend
         self._proved: dict[Rows, ProvedRows] = {}
+        self._stride = 0.0  # m in a tick
         self.forget()
 
     def forget(self) -> None:
-        self._offered: dict[str, tuple[Edges, float, int, float]] = {}  # `_Held`, but for the aim wished
-        self._taken: tuple[str, float, tuple[Edges, float, int, float]] | None = None
+        self._offered: dict[str, _Offer] = {}
+        self._taken: tuple[str, float, _Offer] | None = None
+        self._slope = self._slope_for = 0.0  # the steepest of late, and m until the tail has passed it
 
-    def refresh(self, speed: float) -> None:
+    def refresh(self) -> None:
         """Call when the tables have moved."""
-        config, pace = self._config, max(speed, self._blend.tables.slowest)
-        by_rate = config.actuator.max_rate / 2 / steering_per_curvature(config.vehicle, pace)
-        self._steepest = config.period * min(config.limits.max_jerk / pace**2, by_rate)
-        self._sharpest = authority(config, pace).acceleration / pace**2
+        self._sharpest, self._steepest = covered_road(self._config, self._blend.speed)
+        self._stride = self._blend.speed * self._config.period
         self._proved.clear()
 
     def commit(self, lane: str, change: float) -> None:
@@ -95,6 +63,7 @@ class Proof:
         offer = self._offered.get(lane)
         self._taken = offer and (lane, change, offer)
         self._offered.clear()
+        self._slope_for -= self._stride
 
     def judge(self, rows: Rows, road: Road) -> tuple[bool, str]:
         """Whether the proof steers, and the caveat. Neither turns on where along the road the car is.
@@ -106,41 +75,48 @@ class Proof:
             return False, NO_ROOM
         if not road.tightest:
             return True, ""
-        error = self._config.bounds.curvature
-        too_steep = kernel.steepest(road.coming) - self._steepest - 2 * error
+        error, steepest = self._config.bounds.curvature, kernel.steepest(road.coming)
+        if steepest >= self._slope * self._stride or self._slope_for <= 0:
+            self._slope = steepest / self._stride
+            self._slope_for = (
+                len(road.curvatures) - len(road.coming)
+            ) * self._stride + self._config.vehicle.length / 2
+        too_steep = steepest - self._steepest - 2 * error
         spare = min(road.linear, self._sharpest) - road.tightest
         if too_steep <= 0 and spare >= 2 * error:
             return True, ""
         return too_steep <= 4 * error and spare >= 0, SHARP_ROAD
 
     def admit(
-        self, rows: Rows, road: Road, plan: Array, window: Interval, age: int, settled: int
+        self, rows: Rows, road: Road, plan: Array, window: Interval, speed: float, age: int, settled: int
     ) -> Admitted | None:
         """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
         lane, coming, demands = road.lane, road.coming, road.demands
         proved, far = self._over(rows), coming.item(-1)
-        doubt = proved.doubt(plan, demands, self._mismatch(road, plan), settled)
+        doubt = proved.doubt(plan, demands, self._bends(road, plan), settled)
         if edges := proved.proved(plan, doubt, demands, window):
-            self._offered[lane.id] = edges, plan.item(OFFSET), age, far
+            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, far, self._blend.ceiling)
             return Admitted(edges, rows.room_between(plan, demands, edges), "")
 
-        held, gains = self._held(), self._blend.gains
-        if held is None or (held.lane, held.age) != (lane.id, age):
+        held, gains = self._held(lane.id), self._blend.gains
+        if held is None or held.age != age or speed > held.ceiling:
             return None
+        held = held._replace(ceiling=min(held.ceiling, self._blend.ceiling))
         foreseen = gains.previews[0].dot(coming[: gains.previews.shape[1]] - plan[BEND])
         change = gains.feedback.dot(plan[:STATES]) - gains.feedback[OFFSET] * held.aim + foreseen
         plan[CHANGE], plan[AIM] = change, held.aim
         if proved.disproved(plan, doubt, demands):
             return None
         edge = clamp(float(change), *window), held.aim, held.aim
-        self._offered[lane.id] = (edge, edge), held.aim, age, held.far_curvature
+        self._offered[lane.id] = held._replace(edges=(edge, edge))
         same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature + _ROUNDING
-        return Admitted((edge, edge), rows.room(plan, demands), "" if same_road else OUTSIDE_SET, forced=True)
+        room, caveat = rows.room(plan, demands), "" if same_road else OUTSIDE_SET
+        return Admitted((edge, edge), room, caveat, forced=True, ceiling=held.ceiling)
 
     def has_way_in(self, rows: Rows, road: Road, plan: Array, settled: int) -> bool:
         """Whether the proof would admit a car that ran along the centre line of this lane."""
         proved, middle = self._over(rows), centred(plan)
-        doubt = proved.doubt(middle, road.demands, self._mismatch(road, plan), settled)
+        doubt = proved.doubt(middle, road.demands, self._bends(road, plan), settled)
         return bool(proved.proved(middle, doubt, road.demands, ANY_CHANGE))
 
     def _over(self, rows: Rows) -> ProvedRows:
@@ -148,19 +124,24 @@ class Proof:
             self._proved[rows] = ProvedRows(self._config, self._blend, rows)
         return self._proved[rows]
 
-    def _held(self) -> _Held | None:
-        """The backup that goes with the last command, if the proof admitted that."""
-        if self._taken is None:
+    def _held(self, lane: str) -> _Offer | None:
+        """With the aim that goes with the last command, if the proof admitted that in this lane."""
+        if self._taken is None or self._taken[0] != lane:
             return None
-        lane, change, (edges, wished, age, far_curvature) = self._taken
+        _, change, offer = self._taken
+        edges = offer.edges
         within = clamp(change, edges[0][0], edges[1][0])
         if abs(change - within) > _SAME_COMMAND:
             return None
-        return _Held(lane, aim_between(edges, within, wished), age, far_curvature)
+        return offer._replace(aim=aim_between(edges, within, offer.aim))
 
-    def _mismatch(self, road: Road, plan: Array) -> float:
+    def _bends(self, road: Road, plan: Array) -> Bends:
         """The knots only come near the preview, and the lane's turn differs across its width."""
-        if not road.tightest:
-            return 0.0
+        slope, tightest = self._slope if self._slope_for > 0 else 0.0, road.tightest
+        if not tightest:
+            return Bends(slope=slope)
+        least, most = kernel.extremes(road.coming, len(road.coming))
         apart = kernel.largest(self._blend.tables.shapes, plan[BEND:], road.coming)
-        return apart + 2 * road.lane.furthest * road.tightest * road.tightest
+        return Bends(
+            apart + 2 * road.lane.furthest * tightest * tightest, (most - least) / 2, tightest, slope
+        )

@@ -5,7 +5,7 @@ import math
 # Each needs those before it, and takes longer than the rest of a tick.
 TABLES, MODEL, LAWS, READOUT = _PARTS = tuple(range(4))
 # Shares by which the speed must have changed: after `_WAIT` s, at any time, and for all parts to go at once.
-_SLIGHT, _PLAIN, _ABRUPT = 0.003, 0.008, 0.015
+_SLIGHT, _PLAIN, ABRUPT = 0.003, 0.008, 0.015
 _WAIT = 0.3
 
 
@@ -19,7 +19,7 @@ class Retuning:
     def due(self, speed: float, period: float) -> tuple[int, ...]:
         """Call once per tick, and make the parts that it returns."""
         change, self._waited = abs(speed - self._before) / speed, self._waited + period
-        if not change <= _ABRUPT:
+        if not change <= ABRUPT:
             self.speed = self._before = speed
             self.under_way, self._waited = False, 0.0
             return _PARTS

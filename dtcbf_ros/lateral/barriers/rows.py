@@ -53,7 +53,7 @@ class Rows:
     def __init__(self, config: Config, blend: Blend, body: bool) -> None:
         gains, margins, tables = blend.gains, blend.margins, blend.tables
         self._outputs, self._times = OUTPUTS if body else CENTRE + 1, tables.rows
-        count = self._outputs * self._times
+        self.body, count = body, self._outputs * self._times
         self.nominal, self._reserve = gains.nominal[:count], self._table(margins.reserve[:count])
         self._steps, self._lane = tables.steps, self.nominal[CENTRE * self._times :]
         self.polygon = Polygon(self.nominal, self.nominal[:, CHANGE], self.nominal[:, AIM])

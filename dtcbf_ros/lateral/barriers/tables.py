@@ -18,6 +18,7 @@ from dtcbf_ros.config.schema import Limits
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.kernel.plain import powers
 from dtcbf_ros.lateral.barriers.design import OUTPUTS, bandwidth, design, lane_system, limits_of, witness_gain
+from dtcbf_ros.lateral.barriers.retuning import ABRUPT
 from dtcbf_ros.lateral.car.estimator import SURPRISE_TIME
 from dtcbf_ros.lateral.car.model import ARRIVED, STATES, delay_ticks, model_at, steady_state
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED
@@ -111,6 +112,14 @@ class Tables:
     def usual_speeds(self) -> list[float]:
         """Those of the grid for which every car has a backup."""
         return [self.slowest * _RATIO**index for index in range(math.ceil(math.log(_NEEDED, _RATIO)))]
+
+    def ceiling(self, speed: float) -> float:
+        """Up to this, a backup that was proved at `speed` holds.
+
+        It is what the car gains before its brakes bite, but within one step of the grid.
+        """
+        gained = self._config.bounds.acceleration * self._config.actuator.brake_delay
+        return min(max(speed + gained, (1 + ABRUPT) * speed), _RATIO * speed)
 
     def place(self, speed: float) -> tuple[int, float]:
         """The span of speeds that holds this one, and how far through it that is."""
@@ -222,28 +231,37 @@ class Tables:
 
 
 class Blend:
-    """The tables at one speed and age. `move_to` changes its arrays in place."""
+    """The tables at one speed and age, with margins that also serve its ceiling. Arrays change in place."""
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         rows = OUTPUTS * tables.rows
         size = 2 * rows * PLAN + 3 * tables.preview_ticks + 9 + STATES * (10 + len(tables.steps))
         self._packed = np.zeros(size), np.zeros(rows * (2 + STATES))
+        self._faster = np.zeros_like(self._packed[1])
         self.gains, self.margins = (
             tables.unpack_gains(self._packed[0]),
             tables.unpack_margins(self._packed[1]),
         )
 
     def move_to(self, speed: float, age: int) -> None:
-        index, self._share = self.tables.place(speed)
-        gains, *self._by_age = self.tables.span(index)
-        kernel.blend(self._packed[0], gains, (1.0, self._share))
+        tables, self.speed = self.tables, max(speed, self.tables.slowest)
+        self.ceiling = tables.ceiling(self.speed)
+        places = tables.place(speed), tables.place(self.ceiling)
+        self._spans = [(tables.span(index), (1.0, share)) for index, share in places]
+        kernel.blend(self._packed[0], self._spans[0][0][0], self._spans[0][1])
         self.set_age(age)
 
     def set_age(self, age: int) -> None:
         """`age` counts ticks. It is rounded up to one of the tables' own, as far as they go."""
-        margins = self._by_age[min(bisect_left(self.tables.ages, age), len(self._by_age) - 1)]
-        kernel.blend(self._packed[1], margins, (1.0, self._share))
+        self.age = max(age, 0)
+        part, margins = (
+            1 + min(bisect_left(self.tables.ages, age), len(self.tables.ages) - 1),
+            self._packed[1],
+        )
+        for (span, weights), into in zip(self._spans, (margins, self._faster)):
+            kernel.blend(into, span[part], weights)
+        np.maximum(margins, self._faster, out=margins)
 
 
 def velocity_scale(speed: float) -> Array:

@@ -17,8 +17,7 @@ class Room:
     """For the oldest state that `bounds.age` allows, so that the advice does not jump with the age."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._tables = config, tables_for(config)
-        self._speeds = self._tables.usual_speeds
+        self._config = config
         self._needs: dict[float, float] = {}
         self._last = math.nan, math.inf  # a limit, and its speed
 
@@ -35,7 +34,7 @@ class Room:
         limits = np.append(np.interp(tail, distances, limits), limits[ahead])
         if not config.limit_speed:
             return self._within(limits.min())
-        # A place counts from where the nose comes to the point before it, and only if it is the narrowest yet.
+        # A place counts once the nose comes to the point before it, and only if it is the narrowest yet.
         starts = np.append([tail, tail], distances[ahead])[:-1] + tail
         narrower = limits < np.minimum.accumulate(np.append(math.inf, limits[:-1]))
         allowed = np.array([self._within(limit) for limit in limits[narrower].tolist()])
@@ -47,7 +46,7 @@ class Room:
         return self._last[1]
 
     def _highest(self, limit: float) -> float:
-        speeds = self._speeds
+        speeds = tables_for(self._config).usual_speeds
         if limit <= 0:
             return 0.0
         if self._need(speeds[0]) > self._config.limits.max_offset:
@@ -61,7 +60,7 @@ class Room:
     def _need(self, speed: float) -> float:
         """The least limit in which the proof holds at this speed."""
         if speed not in self._needs:
-            blend = Blend(self._tables)
-            blend.move_to(speed, self._tables.ages[-1])
-            self._needs[speed] = blend.margins.reserve[CENTRE * self._tables.rows :].max() / MOST_RESERVED
+            blend = Blend(tables := tables_for(self._config))
+            blend.move_to(speed, tables.ages[-1])
+            self._needs[speed] = blend.margins.reserve[CENTRE * tables.rows :].max() / MOST_RESERVED
         return self._needs[speed]

@@ -1,0 +1,127 @@
+"""The rows with all that the theorem keeps in hand: for errors, for a changing speed, and for the body."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros import kernel
+from dtcbf_ros.cbf.backup.polygon import Edges, Polygon
+from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.lateral.barriers.assumptions import hardest_braking
+from dtcbf_ros.lateral.barriers.design import ACCELERATION, CENTRE, NOSE, bandwidth
+from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows, drift
+from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, KNOTS, PLAN, Blend
+from dtcbf_ros.lateral.car.model import HEADING, OFFSET, SIDEWAYS, YAW_RATE, steady_turn
+
+_MANOEUVRE = 2.0  # time constants of the backup, in which it does most of its steering
+
+
+class Bends(NamedTuple):
+    """What of a road's curvature the rows' own terms leave out."""
+
+    mismatch: float = 0.0  # 1/m, from the knots
+    variation: float = 0.0  # 1/m, half of its range
+    tightest: float = 0.0  # 1/m
+    slope: float = 0.0  # 1/m^2, its steepest change along the body
+
+
+class ProvedRows:
+    """The `rows`, and then the same for the speed that the car can brake to while the backup steers.
+
+    All is in the scale of `polygon`. `doubts` has a column for the size of each of these: the plan's
+    coordinates, the first estimate's errors, the change of command, the aim, the `Bends`, the drift, and one.
+    """
+
+    def __init__(self, config: Config, blend: Blend, rows: Rows) -> None:
+        tables, self._slew = blend.tables, config.actuator.max_rate * config.period
+        self._fading, self._steps, self._times = blend.gains.fading, tables.steps.tolist(), tables.rows
+        lost, slower = hardest_braking(config) * _MANOEUVRE / bandwidth(config, blend.speed), Blend(tables)
+        slower.move_to(blend.speed - lost, blend.age)
+        self._rows = first, second = rows, Rows(config, slower, rows.body)
+        same_road, later = _by_distance(slower.speed / blend.speed), _doubts(config, slower, second)
+        later[:, :PLAN] = later[:, :PLAN] @ np.abs(same_road)
+        self.nominal = nominal = np.vstack([first.nominal, second.nominal @ same_road])
+        self.polygon = Polygon(nominal, nominal[:, CHANGE], nominal[:, AIM])
+        self.doubts = np.vstack([_doubts(config, blend, first), later])
+
+    def limits(self, demands: Demands) -> tuple[Array | None, Array]:
+        """The middles and the widths."""
+        first, second = (rows.limits(demands) for rows in self._rows)
+        widths = np.concatenate([first.widths, second.widths])
+        if first.middles is None or second.middles is None:
+            return None, widths
+        return np.concatenate([first.middles, second.middles]), widths
+
+    def doubt(self, plan: Array, demands: Demands, bends: Bends, settled: int) -> Array:
+        """`settled` counts the ticks since the first estimate."""
+        sides = demands.sides
+        aim = demands.limit if sides is None else max(-sides[0].item(-1), sides[1].item(-1))
+        sizes = self._slew, aim, *bends, drift(plan), 1.0
+        return kernel.product(self.doubts, np.abs(plan), self.first_error(settled), sizes)
+
+    def first_error(self, settled: int) -> Array:
+        """What can be left of the first estimate's."""
+        return self._fading[bisect_right(self._steps, settled) - 1]
+
+    def proved(self, plan: Array, doubt: Array, demands: Demands, window: Interval) -> Edges | None:
+        """The changes of command after which every limit holds under every error within the bounds."""
+        low, high = clamp(-self._slew, *window), clamp(self._slew, *window)
+        middles, widths = self.limits(demands)
+        return self.polygon.edges(plan, widths, doubt, 1.0, low, high, middles)
+
+    def disproved(self, plan: Array, doubt: Array, demands: Demands) -> bool:
+        """Whether a whole plan that was once proved is now further out than bounded errors can put it."""
+        rows, (middles, widths, _) = self._rows[0], self._rows[0].limits(demands)
+        outputs = rows.nominal.dot(plan) * rows.polygon.scale - (0.0 if middles is None else middles)
+        beyond = (np.abs(outputs) - doubt[: len(widths)] - widths).reshape(-1, self._times)
+        beyond[ACCELERATION] = 0.0
+        return bool(beyond.max() > 0)
+
+
+def _by_distance(pace: float) -> Array:
+    """From a plan to the one on the same road, for a car that goes at this share of the speed."""
+    knots, matrix = np.arange(KNOTS), np.eye(PLAN)
+    matrix[BEND + 1 :, BEND + 1 :] = np.diff(np.clip(pace * knots[:, None] - knots[:-1], 0, 1), axis=0)
+    return matrix
+
+
+def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
+    """See `Certificate` for the errors. The checker confirms that the rest covers a changing speed."""
+    nominal, times = rows.nominal, blend.tables.rows
+    reserve, mismatch, start = (part[: len(nominal)] for part in blend.margins)
+    spread = blend.gains.spread[: len(nominal)]
+    # The plan is predicted at a steady speed, so the car may be this far along its path from there.
+    misplaced = hardest_braking(config) * ((blend.tables.delay + blend.age) * config.period) ** 2 / 2
+    per_drift = misplaced * np.abs(nominal[:, OFFSET]) + rows.per_drift / rows.polygon.size
+    chosen, bends = spread[:, CHANGE : AIM + 1], _per_bend(config, blend, nominal)
+    doubts = np.column_stack([spread, start, chosen, mismatch, bends, per_drift, reserve])
+    doubts[:, YAW_RATE] += misplaced * np.abs(nominal[:, HEADING])
+    # The tyres' slip dies away at a rate that goes with the speed.
+    doubts[:, SIDEWAYS] += (blend.ceiling / blend.speed - 1) * np.abs(nominal[:, SIDEWAYS])
+    doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * times : CENTRE * times] = 0.0
+    # The steering's rate along a road grows at most with the cube of the speed.
+    share = (blend.speed / blend.ceiling) ** 3
+    doubts[:times] *= share
+    doubts[:times, -1] += (1 - share) * config.actuator.max_rate
+    return doubts * rows.polygon.size[:, None]
+
+
+def _per_bend(config: Config, blend: Blend, nominal: Array) -> Array:
+    """The columns for the last three of `Bends`."""
+    half, times, speed = config.vehicle.length / 2, blend.tables.rows, blend.speed
+    columns, lane, ends = np.zeros((len(nominal), 3)), CENTRE * times, NOSE * times
+    # At another speed a change of curvature comes at another time. So its most counts in every row.
+    gains = np.abs(np.diff(nominal[times:, BEND + 1 :], prepend=0.0, append=0.0)).sum(1)
+    columns[times:, 0] = gains.reshape(-1, times).max(1).repeat(times)
+    # The rear tyres' slip in a turn goes with the square of the speed. As it changes, it acts as a push.
+    slip = config.vehicle.cg_to_rear - steady_turn(config.vehicle, speed)[0]
+    pushed, growth = 2 * hardest_braking(config) * slip, blend.margins.mismatch[lane:ends]
+    columns[lane:, 1] = np.tile(
+        pushed / bandwidth(config, speed) ** 2 * growth / growth.max(), len(nominal) // times - CENTRE
+    )
+    columns[ends:, 1] += half * slip  # and it turns the body
+    columns[ends:, 2] = half**3 / 6  # how far a clothoid leaves the arc that the model puts there
+    return columns
