@@ -16,12 +16,13 @@ def run(arguments: Namespace) -> int:
 
 
 def summarize(config: Config) -> dict[str, Any]:
+    rows, objections = envelope(config)
     return {
         "method": config.method,
         "max_offset": config.limits.max_offset,
         "margin": 0.0 if config.method == "paper" else kept_margin(config, config.limits.max_offset),
-        "envelope": [row._asdict() for row in envelope(config)],
-        "warnings": cautions(config),
+        "envelope": [row._asdict() for row in rows],
+        "warnings": cautions(config) + objections,
     }
 
 

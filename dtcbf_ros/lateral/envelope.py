@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from dtcbf_ros.cbf import check_certificate
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
+from dtcbf_ros.lateral.audit.claims import claims
+from dtcbf_ros.lateral.audit.speeds import check_speed_changes
 from dtcbf_ros.lateral.barriers.lookahead import PLANNED
 from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Demands, Rows
@@ -28,18 +33,34 @@ class Reach(NamedTuple):
     speed: float  # m/s
     tightest_radius: float  # m
     fastest_drift: float  # m/s sideways, from the lane's centre, that still counts as safe
-    proved: bool
-    certified_offset: float  # m at which a car that runs straight is still certified
-    certified_drift: float  # m/s, as fastest_drift
-    certified_age: float  # s, the oldest state at which the proof still holds
+    proved: bool = False
+    certified_offset: float = 0.0  # m at which a car that runs straight is still certified
+    certified_drift: float = 0.0  # m/s, as fastest_drift
+    certified_age: float = 0.0  # s, the oldest state at which the proof still holds
 
 
-def envelope(config: Config) -> list[Reach]:
-    """What can be held, and what is proved, at speeds that suit the car's size."""
+def envelope(config: Config) -> tuple[list[Reach], list[str]]:
+    """What can be held and what is proved, at speeds that suit the car's size; and the checker's objections."""
     full_size = config.vehicle.wheelbase > 1
     speeds = (1.0, 3.0, 5.0, 10.0, 20.0, 30.0, 35.0, 40.0) if full_size else (0.5, 1.0, 2.0, 4.0, 8.0)
     pipeline = Pipeline(config, prepare=False)
-    return [_reach(config, pipeline, speed) for speed in speeds]
+    found, objections = [], []
+    with threadpool_limits(1):
+        for reach in (_reach(config, pipeline, speed) for speed in speeds):
+            age = round(reach.certified_age * config.rate)
+            if problems := reach.proved and audit(config, reach.speed, age):
+                objections.append(
+                    f"at {reach.speed:g} m/s the checker does not confirm the proof, so do not rely on "
+                    f"`certified` near that speed: {problems[0]}"
+                )
+            found.append(Reach(*reach[:3]) if problems else reach)
+    return found, objections
+
+
+@lru_cache(maxsize=64)
+def audit(config: Config, speed: float, age: int) -> list[str]:
+    """What the checker finds: at a steady speed with a fresh state, and at a changing one with this age."""
+    return check_certificate(*claims(config, speed)) or check_speed_changes(config, speed, age)
 
 
 def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float, float], bool]:
@@ -75,7 +96,7 @@ def _reach(config: Config, pipeline: Pipeline, speed: float) -> Reach:
     fastest, admits = min(0.8 * speed, 10.0), certified_set(config, speed)
     radius, drift = speed * speed / authority(config, speed).acceleration, largest(is_safe, fastest)
     if not admits(0.0, 0.0):
-        return Reach(speed, radius, drift, False, 0.0, 0.0, 0.0)
+        return Reach(speed, radius, drift)
     oldest = max(age for age in tables_for(config).ages if certified_set(config, speed, age)(0.0, 0.0))
     room = largest(lambda offset: admits(offset, 0.0), config.limits.max_offset)
     proved_drift = largest(lambda drift: admits(0.0, drift), fastest)

@@ -1,6 +1,7 @@
 """Holds the rows for one speed against the loop whose speed then changes as hard as the theorem allows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,26 +49,36 @@ def histories(config: Config, speed: float, count: int) -> Iterator[History]:
         yield History(name, from_below if wait else from_above, future[future > _RESTING * slowest])
 
 
-def shares(config: Config, speed: float, age: int, tried: list[History] | None = None) -> dict[str, float]:
-    """The most of each limit that any admitted start can take, under the worst errors, in each history."""
-    tables, loop, limits = tables_for(config), Loop(config, age), limits_of(config)
-    blend, found = Blend(tables), {}
+def check_speed_changes(config: Config, speed: float, age: int, tried: Iterable[History] = ()) -> list[str]:
+    """The limits that some admitted start passes, under the worst errors. An empty list confirms the rows.
+
+    Unless others are `tried`, it takes the `histories`.
+    """
+    tables, loop, limits = tables_for(config), _loop(config, age), limits_of(config)
+    blend, problems = Blend(tables), []
     blend.move_to(speed, age)
-    bodies = [body for body in (False, True) if Rows(config, blend, body).narrowest <= limits[CENTRE]]
-    starts = {body: Starts(config, blend, loop, age, body) for body in bodies}
+    both = (Rows(config, blend, body) for body in (False, True))
+    starts = {
+        rows.body: Starts(config, blend, loop, rows) for rows in both if rows.narrowest <= limits[CENTRE]
+    }
     for name, past, future in tried or histories(config, speed, tables.steps[-1] + loop.span + 1):
-        last = len(future) - loop.span - 1
-        ticks = np.append(tables.steps[tables.steps < last], last)
-        if last < 0:  # at rest before this command arrives
+        if (last := len(future) - loop.span - 1) < 0:  # at rest before this command arrives
             continue
+        ticks = np.append(tables.steps[tables.steps < last], last)
         nominal, reserve, per_mismatch = loop.respond(speed, past, future, ticks)
         # The first step of the command is the driver's, and at a crawl so are all.
         by_law = (ticks > 0) & (future[ticks] >= tables.slowest)
         for output, quantity in _NAMES.items():
-            if (admitted := starts.get(output > CENTRE)) is not None:
-                most = [
-                    admitted.most(nominal[row, output], per_mismatch[row, output]) + reserve[row, output]
-                    for row in np.flatnonzero(by_law | (output >= CENTRE))
-                ]
-                found[f"the {quantity}, where the car {name}"] = max(most, default=0.0) / limits[output]
-    return found
+            if (admitted := starts.get(output > CENTRE)) is None:
+                continue
+            room, excess = limits[output] - reserve[:, output], 0.0
+            for row in np.flatnonzero(by_law | (output >= CENTRE)):
+                most = admitted.most(nominal[row, output], per_mismatch[row, output], room[row] + excess)
+                excess = max(excess, most - room[row])
+            if excess > 0:
+                share = excess / limits[output]
+                problems.append(f"the {quantity} can pass its limit by {share:.1%} where the car {name}")
+    return problems
+
+
+_loop = lru_cache(maxsize=1)(Loop)  # its stages serve every speed

@@ -11,7 +11,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.assumptions import hardest_braking
-from dtcbf_ros.lateral.barriers.design import ACCELERATION, CENTRE, NOSE, bandwidth
+from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, NOSE, RATE, bandwidth, limits_of
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows, drift
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, KNOTS, PLAN, Blend
 from dtcbf_ros.lateral.car.model import HEADING, OFFSET, SIDEWAYS, YAW_RATE, steady_turn
@@ -102,10 +102,11 @@ def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
     # The tyres' slip dies away at a rate that goes with the speed.
     doubts[:, SIDEWAYS] += (blend.ceiling / blend.speed - 1) * np.abs(nominal[:, SIDEWAYS])
     doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * times : CENTRE * times] = 0.0
-    # The steering's rate along a road grows at most with the cube of the speed.
-    share = (blend.speed / blend.ceiling) ** 3
-    doubts[:times] *= share
-    doubts[:times, -1] += (1 - share) * config.actuator.max_rate
+    # Along a road, the steering's angle grows at most with the square of the speed, and its rate with the cube.
+    for output, power in ((ANGLE, 2), (RATE, 3)):
+        part, share = doubts[output * times :][:times], (blend.speed / blend.ceiling) ** power
+        part *= share
+        part[:, -1] += (1 - share) * limits_of(config)[output]
     return doubts * rows.polygon.size[:, None]
 
 

@@ -33,7 +33,9 @@ JERK_TIME, SETTLED_TIME = 0.02, 0.35  # s; comfort looks this far past a command
 _RATIO = 1.1  # between neighbouring speeds
 _NEEDED = 25.0  # times the slowest speed, up to which a car must have a backup: 50 m/s at full size
 _BULGE = 0.25  # of a second difference; a parabola leaves its chord by half as much
-_BLENDING = 0.002
+# The blended backup is not quite the one that either neighbour's rows were made for. These shares allow for
+# that, in its errors and in its motion. Of the second, the checker found 20 random cars to need up to 0.0037.
+_BLENDING, _BLENDED_MOTION = 0.002, 0.005
 _HORIZON, _ROAD = 11.0, 0.45  # in time constants of the slowest backup; the share that has a preview
 _NEAR = 0.45  # share of the previewed road within which the backup's effort must always suffice
 _AGES = (0.0, 0.2, 0.4, 0.7, 1.0)  # shares of bounds.age
@@ -132,8 +134,7 @@ class Tables:
     def span(self, index: int) -> tuple[Array, ...]:
         """The rows (start, change) of the packed gains, and then of the margins for each age.
 
-        Blending errs by an eighth of a second difference, and the blended backup differs a little from
-        the two that the rows were made for. The bounds allow for both, and the tests' checker confirms it.
+        Blending errs by an eighth of a second difference. The bounds allow for that.
         """
         if index not in self._spans:
             found = []
@@ -156,7 +157,7 @@ class Tables:
     def _allowance(self, rows: Array) -> Array:
         """A small share of each limit, for each coordinate at the size that would fill one of them."""
         limits = limits_of(self._config).repeat(self.rows)[:, None]
-        return _BLENDING * limits * (np.abs(rows) / limits).max(axis=0)
+        return _BLENDED_MOTION * limits * (np.abs(rows) / limits).max(axis=0)
 
     def unpack_gains(self, packed: Array) -> Gains:
         rows = (OUTPUTS * self.rows, PLAN)
