@@ -8,6 +8,7 @@ from dtcbf_ros.lateral.audit.claims import claims
 from dtcbf_ros.lateral.audit.loop import Loop, Start
 from dtcbf_ros.lateral.audit.program import Polytope
 from dtcbf_ros.lateral.barriers.assumptions import WARM_UP
+from dtcbf_ros.lateral.barriers.design import ACCELERATION
 from dtcbf_ros.lateral.barriers.lookahead import PLANNED, linear_curvature
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING
 from dtcbf_ros.lateral.barriers.proof import covered_road
@@ -25,16 +26,14 @@ class Starts:
     def __init__(self, config: Config, blend: Blend, loop: Loop, rows: Rows) -> None:
         self._config, self._blend, self._loop, self._start = config, blend, loop, Start.free(loop.span)
         self._slew, limit = config.actuator.max_rate * config.period, config.limits.max_offset
-        proved, plan, planned = (
-            ProvedRows(config, blend, rows),
-            self._plan(),
-            PLANNED * config.limits.max_acceleration,
-        )
+        proved, planned = ProvedRows(config, blend, rows), PLANNED * config.limits.max_acceleration
+        plan, accelerations = self._predict()
         widths, fixed = (
             proved.limits(Demands(limit, planned, planned))[1],
             [PLAN + STATES, PLAN + STATES + 1, -1],
         )
-        possible = np.vstack([part / np.maximum(most, _EXACT) for part, most in self._possible(proved)])
+        ranges = [*self._possible(proved), (accelerations, config.limits.max_acceleration)]
+        possible = np.vstack([part / np.maximum(most, _EXACT) for part, most in ranges])
         self._scales = 1 / np.abs(possible).max(0)
 
         # Each size that a doubt grows with is one more unknown, which is at least that of some rows.
@@ -59,17 +58,16 @@ class Starts:
         costs = (nominal + per_mismatch * self._start.mismatch[0]) * self._scales
         return self._polytope.most(np.concatenate([costs, self._no_costs]), enough)
 
-    def _plan(self) -> Array:
-        """The controller predicts across the delay at the speed of the moment."""
-        start, (system, _, certificate) = (
-            self._start,
-            claims(self._config, self._blend.speed, self._blend.age),
-        )
-        predicted = start.estimate
+    def _predict(self) -> tuple[Array, Array]:
+        """The plan, and the accelerations until then, as the controller has them: at a steady speed."""
+        start, (system, _, rows) = self._start, claims(self._config, self._blend.speed, self._blend.age)
+        states = [start.estimate]
         for command, bend in zip(start.commands, self._loop.road(start, np.arange(float(self._loop.span)))):
-            predicted = system.a @ predicted + system.b * command + system.g * bend
-        parts = predicted, start.commands[-1], start.aim, start.knots
-        return np.linalg.solve(certificate.basis, np.vstack(parts))
+            states.append(system.a @ states[-1] + system.b * command + system.g * bend)
+        plan = np.linalg.solve(
+            rows.basis, np.vstack([states[-1], start.commands[-1], start.aim, start.knots])
+        )
+        return plan, system.h[ACCELERATION] @ np.array(states)
 
     def _road(self) -> tuple[Array, Array]:
         """The curvature at each knot, and its changes in a tick."""

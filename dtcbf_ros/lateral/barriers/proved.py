@@ -14,6 +14,7 @@ from dtcbf_ros.lateral.barriers.assumptions import hardest_braking
 from dtcbf_ros.lateral.barriers.design import ACCELERATION, ANGLE, CENTRE, NOSE, RATE, bandwidth, limits_of
 from dtcbf_ros.lateral.barriers.rows import Demands, Interval, Rows, drift
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, KNOTS, PLAN, Blend
+from dtcbf_ros.lateral.car.bicycle import steering_per_curvature, understeer
 from dtcbf_ros.lateral.car.model import HEADING, OFFSET, SIDEWAYS, YAW_RATE, steady_turn
 
 _MANOEUVRE = 2.0  # time constants of the backup, in which it does most of its steering
@@ -102,6 +103,7 @@ def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
     # The tyres' slip dies away at a rate that goes with the speed.
     doubts[:, SIDEWAYS] += (blend.ceiling / blend.speed - 1) * np.abs(nominal[:, SIDEWAYS])
     doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * times : CENTRE * times] = 0.0
+    doubts[CENTRE * times :, -1] += _last_crawl(config, blend)[: len(nominal) - CENTRE * times]
     # Along a road, the steering's angle grows at most with the square of the speed, and its rate with the cube.
     for output, power in ((ANGLE, 2), (RATE, 3)):
         part, share = doubts[output * times :][:times], (blend.speed / blend.ceiling) ** power
@@ -110,19 +112,38 @@ def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
     return doubts * rows.polygon.size[:, None]
 
 
+def _last_crawl(config: Config, blend: Blend) -> Array:
+    """How far any steering can move the centre and the ends, from the slowest speed to rest.
+
+    A tyre angle d turns the car by d / wheelbase in each metre, about its rear axle.
+    """
+    car, tables, brakes = config.vehicle, blend.tables, config.limits.emergency_deceleration
+    lasts = tables.slowest / brakes
+    turn = config.actuator.max_rate * tables.slowest * lasts**2 / 6 / car.wheelbase
+    levers = np.abs(car.cg_to_rear + np.array([0.0, 0.5, -0.5]) * car.length) + tables.slowest * lasts / 2
+    begun = np.append(tables.steps * config.period, np.inf) + (tables.delay + blend.age) * config.period
+    share = np.clip((begun - (blend.speed - tables.slowest) / brakes) / lasts, 0, 1)
+    return np.outer(turn * levers, share).ravel()
+
+
 def _per_bend(config: Config, blend: Blend, nominal: Array) -> Array:
     """The columns for the last three of `Bends`."""
-    half, times, speed = config.vehicle.length / 2, blend.tables.rows, blend.speed
-    columns, lane, ends = np.zeros((len(nominal), 3)), CENTRE * times, NOSE * times
+    car, times, speed = config.vehicle, blend.tables.rows, blend.speed
+    variation, tightest, slope = columns = np.zeros((3, len(nominal) // times, times))
+    per_curvature, half = steering_per_curvature(car, speed), car.length / 2
     # At another speed a change of curvature comes at another time. So its most counts in every row.
-    gains = np.abs(np.diff(nominal[times:, BEND + 1 :], prepend=0.0, append=0.0)).sum(1)
-    columns[times:, 0] = gains.reshape(-1, times).max(1).repeat(times)
-    # The rear tyres' slip in a turn goes with the square of the speed. As it changes, it acts as a push.
-    slip = config.vehicle.cg_to_rear - steady_turn(config.vehicle, speed)[0]
-    pushed, growth = 2 * hardest_braking(config) * slip, blend.margins.mismatch[lane:ends]
-    columns[lane:, 1] = np.tile(
-        pushed / bandwidth(config, speed) ** 2 * growth / growth.max(), len(nominal) // times - CENTRE
-    )
-    columns[ends:, 1] += half * slip  # and it turns the body
-    columns[ends:, 2] = half**3 / 6  # how far a clothoid leaves the arc that the model puts there
-    return columns
+    gains = np.abs(np.diff(nominal[:, BEND + 1 :], prepend=0.0, append=0.0)).sum(1).reshape(-1, times)
+    variation[ANGLE:], slope[RATE] = gains[ANGLE:].max(1, keepdims=True), speed * per_curvature
+
+    # In a turn, the rear tyres' slip and the steering for understeer go with the square of the speed.
+    # As the first changes, and as the second comes late, each acts like a push from the side.
+    slip, steering = car.cg_to_rear - steady_turn(car, speed)[0], abs(understeer(car)) * speed * speed
+    late = (blend.tables.delay + blend.age) * config.period + config.actuator.time_constant
+    change = 2 * hardest_braking(config) / speed
+    push, growth = change * speed * (slip + speed * late * steering / per_curvature), blend.margins.mismatch
+    growth = growth.reshape(-1, times)[CENTRE]
+    tightest[CENTRE:] = push / bandwidth(config, speed) ** 2 * growth / growth.max()
+    tightest[RATE] = change * steering
+    tightest[NOSE:] += half * slip  # which also turns the body
+    slope[NOSE:] = half**3 / 6  # how far a clothoid leaves the arc that the model puts along the body
+    return columns.reshape(3, -1).T
