@@ -8,13 +8,12 @@ from dtcbf_ros.kernel import clamp, yield_to
 from dtcbf_ros.lateral.barriers.method import Method, Window
 from dtcbf_ros.lateral.barriers.paper import PaperMethod
 from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
-from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.decider import UNCHANGED, Decider
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, check_lanes
 from dtcbf_ros.lateral.inputs.corridor import Corridor
-from dtcbf_ros.lateral.inputs.following import Following
+from dtcbf_ros.lateral.inputs.following import WRONG_SENSOR, Following, first_angle
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import Headway
@@ -47,7 +46,7 @@ class Pipeline:
         self._known_for, self._probed = 0, 0.0  # ticks; s
         self._told: float | None = None  # the command that was applied, if that was said since the last tick
         self._following: Following | None = None
-        self._astray: float | None = None  # the real angle, while the command goes back to it
+        self._astray: tuple[float, float] | None = None  # the real angle, and how far the command is from it
         self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
         self._method.configure(self.config)  # which forgets the speed that it was tuned to
         self._method.restart(0.0)
@@ -144,12 +143,13 @@ class Pipeline:
     ) -> Result:
         method, most = self._method, self._most
         # The paper's model moves by ticks, and a real actuator by the clock.
-        previous, slew = self._catch_up(state, self._slew if self._by_ticks else self._slew * periods)
+        slew = self._slew if self._by_ticks else self._slew * periods
+        previous = self._catch_up(state, slew)
         low, high = yield_to(-most, most, previous - slew, previous + slew)
         least, following = periods if periods < self._periods else self._periods, self._following
         window, self._periods = Window(low, high, periods, 1 if least < 1.5 else round(least)), periods
         if following is not None:
-            window.telling = following.heard()[0]
+            window.telling = following.telling
 
         if state.speed >= method.slowest:
             options = method.options(state, lanes, window, nominal is None)
@@ -163,51 +163,40 @@ class Pipeline:
             return result.faulted(Status.SUSPECT_INPUT, method.problem)
         if following is not None and following.problem:
             return result.faulted(Status.NOT_FOLLOWING, following.problem)
+        if following is not None and following.sensor_dropped:
+            return dataclasses.replace(result, reason=WRONG_SENSOR)
         return result
 
-    def _catch_up(self, state: VehicleState, slew: float) -> tuple[float, float]:
-        """Account for the period just past. Returns the command to go on from, and how far it may move."""
-        sent, following = self._steering, self._following
+    def _catch_up(self, state: VehicleState, slew: float) -> float:
+        """Account for the period just past, and return the command to go on from."""
+        config, sent, following = self.config, self._steering, self._following
         if sent is None or not (self.engaged or self._told is not None):
-            previous = self._within_angle(self._present_steering(state) if self._told is None else self._told)
+            previous = self._within_angle(first_angle(config, state) if self._told is None else self._told)
             self._method.restart(previous)
-            self._following = None if self.config.method == "paper" else Following(self.config, previous)
+            self._following = None if config.method == "paper" else Following(config, previous)
             self._astray = None
-            return previous, slew
+            return previous
         self._commit(sent)
         if following is None:
-            return self._within_angle(sent), slew
+            return self._within_angle(sent)
         if not self.engaged:
-            self._following = Following(self.config, sent)
-        elif self._astray is None:
-            self._astray = following.check(state)
+            self._following = Following(config, sent)
+        elif self._astray is None and (real := following.check(state)) is not None:
+            self._astray = self._within_angle(real), math.inf
         if following.problem and following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()
-        if self._astray is None:
-            return self._within_angle(sent), slew
-        # What was learnt of a car that did not listen is worthless: start again from the real angle.
-        real = self._within_angle(self._astray)
-        previous = clamp(real, sent - slew, sent + slew)
-        self._method.restart(previous)
-        following.realign(previous)
-        self._astray = None if previous == real else real
-        return previous, 0.0
+        if self._astray is not None:
+            # The car did not get our commands. So the rows start from its real angle, while they draw ours there.
+            real, before = self._astray
+            self._method.restart(real)
+            following.realign(real)
+            self._astray = (real, gap) if slew < (gap := abs(sent - real)) < before else None
+        return self._within_angle(sent)
 
     def _commit(self, steering: float) -> None:
         self._method.commit(steering, self._decider.choice.followed)
         if self._following is not None:
             self._following.push(steering)
-
-    def _present_steering(self, state: VehicleState) -> float:
-        """The tyre angle, from its sensor or from the turn that the car is in."""
-        if abs(state.speed) < 0.5:
-            return state.steering or 0.0
-        implied = state.yaw_rate / state.speed * steering_per_curvature(self.config.vehicle, state.speed)
-        if state.steering is None:
-            return implied
-        # At speed, the noise of one sample of the sensor is a swerve; the yaw rate tells far more.
-        gap = state.steering - implied
-        return implied + 0.3 * gap if abs(gap) < 3 * self.config.noise.steering else state.steering
 
     def _within_angle(self, steering: float) -> float:
         return clamp(steering, -self._most, self._most)

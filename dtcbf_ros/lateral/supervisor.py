@@ -37,6 +37,7 @@ _ZERO_TWIST = (
     "a Twist with no speed cannot carry a steering angle, so the car may centre its wheels while it stops"
 )
 _HEADWAY_LASTS, _FREE = SECOND // 5, Headway()
+_DOUBTED = (Status.SUSPECT_INPUT, Status.NOT_FOLLOWING)
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
 
 
@@ -235,7 +236,7 @@ class Supervisor:
         level, message = EXPLANATIONS.get(
             result.status, (OK, "keeping the lane" if self.engaged else "not engaged: standing by")
         )
-        note = note or self._state.note or self._road.note or self._edges.feed.note
+        note = result.reason or note or self._state.note or self._road.note or self._edges.feed.note
         if level == OK and note:
             level, message = WARN, note
         return (
@@ -265,7 +266,7 @@ class Supervisor:
         zero_twist = self.config.drive_message.startswith("twist") and not command.speed
         if zero_twist and self.engaged and result.status not in (Status.STANDSTILL, Status.REVERSE):
             return Status.NOT_FOLLOWING, _ZERO_TWIST
-        return (result.status, result.reason) if result.reason else (None, "")
+        return (result.status, result.reason) if result.status in _DOUBTED else (None, "")
 
     def _nominal_at(self, now: int) -> tuple[float | None, str]:
         """Return the steering to filter, and a warning."""

@@ -23,6 +23,7 @@ from dtcbf_ros.road.odometry import FROZEN, OdometryCheck
 from dtcbf_ros.road.outlook import Ego
 from dtcbf_ros.road.planner import Planner
 from dtcbf_ros.road.plans import leg_under
+from dtcbf_ros.road.reference import REAR_AXLE, Reference
 from dtcbf_ros.road.routes import Route, lane_geometry, preview_stations
 from dtcbf_ros.road.sightings import Sightings
 from dtcbf_ros.road.streams import ObstacleStream, Replanning
@@ -66,6 +67,7 @@ class LaneAdapter:
             Replanning(config),
             ObstacleStream(config),
         )
+        self._reference = Reference(config)
         self._planner: Planner | None = None
         self._legs: Sequence[CenterLine] = ()
         self._leg: tuple[int, bool] | None = None  # the one followed, and whether backwards
@@ -81,8 +83,9 @@ class LaneAdapter:
 
     @property
     def note(self) -> str:
-        """What a user should know of the path and the obstacles."""
-        return (self.line.note if self.line else "") or self._sightings.note
+        """What a user should know of the path, the obstacles and the odometry."""
+        of_the_path = self.line.note if self.line else ""
+        return of_the_path or self._sightings.note or REAR_AXLE * self._reference.rear_axle
 
     def set_line(self, line: CenterLine, frame: str = "") -> None:
         """Use a new centre line. With no `frame`, it is taken to be in the odometry's."""
@@ -173,6 +176,9 @@ class LaneAdapter:
         self._stamp, self._speed = odometry.stamp, odometry.speed
         stopped = self._stream.problem(odometry.stamp)
         self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
+        if not lever:
+            self._reference.add(odometry)
+            lever = self._config.vehicle.cg_to_rear * self._reference.rear_axle
         return _moved(odometry, Planar(lever))
 
     def _base(self, child: str) -> Planar:

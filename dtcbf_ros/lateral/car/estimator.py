@@ -9,6 +9,7 @@ from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.history import SAME_TIME, Commands, Samples
 from dtcbf_ros.lateral.car.learner import LEARNT, SEEN, Learner
 from dtcbf_ros.lateral.car.model import (
@@ -47,6 +48,8 @@ _RELEARN = 0.05  # s between two updates of the learning filter's gain
 _TRUST = 4.0  # standard deviations of noise that a measurement may be off
 # These must not grow with the scatter that is seen: a large error filtered as motion ruins the estimate.
 _JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
+# The gyro says how far the car has turned. So a heading whose steps have been small needs none of that room.
+_OUTLIER, _SCATTERED = 6.3, 30  # times their mean size, which is 5 standard deviations; over so many steps
 _RECENT = 0.8  # weight of each measurement against the next, in the mean that a jump must stand out from too
 
 
@@ -69,6 +72,7 @@ class Estimator:
     _along: float  # m along a straight lane, for each metre along the car's axis
     _values: list[float]  # `_work`, in the floats that are quicker to read one by one
     _stood_out: tuple[float, float]  # the last offset and heading, less the mean of those before, carried on
+    _scatter: float  # the mean size of the heading's steps, less the gyro's
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
     _left: int  # ticks until the learning filter's gain is due
@@ -232,6 +236,7 @@ class Estimator:
         self._lanes.add(lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
+        self._scatter = self._jumps[1] / _OUTLIER
         self._running, self._left, self.omitted, self._stood_out = True, 0, 0.0, (0.0, 0.0)
         self._read(self._work.tolist())
 
@@ -244,7 +249,8 @@ class Estimator:
         unsure = abs(elapsed * (yaw_rate - self._gyro.latest[0]))  # rad
         across = speed * math.sin(heading + 0.5 * turn) + self._values[SIDEWAYS] * math.cos(heading)
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
-        far, sharp = self._jumps[0] + unsure * speed * abs(elapsed), self._jumps[1] + unsure
+        far = self._jumps[0] + unsure * speed * abs(elapsed)
+        sharp = unsure + clamp(_OUTLIER * self._scatter, self._jumps[1] - _JUMP[1], self._jumps[1])
         # A step holds the noise of two measurements. Alone, it would take understated noise for jumps.
         out, askew = moved + _RECENT * self._stood_out[0], turned + _RECENT * self._stood_out[1]
         if (abs(moved) > far and abs(out) > far) or (abs(turned) > sharp and abs(askew) > sharp):
@@ -253,6 +259,7 @@ class Estimator:
             out = askew = 0.0
         if elapsed > 0.0:
             self._stood_out = out, askew
+            self._scatter += (min(abs(turned), sharp) - self._scatter) / _SCATTERED
         if lane.id != followed and len(lanes) > 1:
             old, lane = lane, {other.id: other for other in lanes}.get(followed, lane)
             self._shift(lane.offset - old.offset, lane.heading - old.heading)

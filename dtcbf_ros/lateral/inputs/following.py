@@ -6,7 +6,7 @@ from collections import deque
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.kernel import clamp
-from dtcbf_ros.lateral.car.bicycle import coefficients, understeer
+from dtcbf_ros.lateral.car.bicycle import coefficients, steering_per_curvature, understeer
 from dtcbf_ros.lateral.car.model import delay_ticks
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE
 from dtcbf_ros.lateral.types import VehicleState
@@ -16,7 +16,6 @@ _LEAST_MOVE, _LEAST_ANSWER = 0.15, 0.15  # share of the allowance that is a move
 _PLAIN_ANSWER = 0.5  # and an answer that someone else is unlikely to give by chance
 _PATIENCE = (0.1, 0.3)  # a mismatch must last this many s, and this share of the delay
 _ONCE_FOUND = 0.4  # share of the allowance and the patience, until a car that was found out answers again
-_SUSPICIOUS = 0.25  # share of the allowance from which a measured angle casts doubt
 _REMEMBERED = 2.0  # s for which it is reported
 _CRAWL = 0.4  # wheelbases a second, below which the yaw rate tells nothing of the steering
 _TIMES_BOUNDS = (4.5, 2.0, 3.0)  # the mismatch allowed, in bounds.steering, side_acceleration and yaw_rate
@@ -32,6 +31,10 @@ NOT_TURNING = (
 NOT_STEERING = (
     "the measured tyre angle does not follow the command: our output is not connected, or someone else steers"
 )
+WRONG_SENSOR = (
+    "the measured tyre angle agrees neither with the commands nor with the yaw rate, and is not used: "
+    "check its sign, unit and zero"
+)
 WRONG_GAIN = (
     "the car turns far more or less than the steering should make it: "
     "check the steering's gain and unit, vehicle.*, and the yaw rate's sign and unit"
@@ -40,6 +43,32 @@ WRONG_GAIN = (
 
 def _share(config: Config, seconds: float) -> float:
     return -math.expm1(-config.period / max(seconds, 1e-9))
+
+
+def _allowances(config: Config, per_yaw_rate: float) -> tuple[float, float]:
+    """How far the measured tyre angle, and the one that the yaw rate stands for, may be from the real one."""
+    steering, side, gyro = (
+        times * max(getattr(config.bounds, name), getattr(Bounds, name))
+        for times, name in zip(_TIMES_BOUNDS, ("steering", "side_acceleration", "yaw_rate"))
+    )
+    pushed = side * max(abs(understeer(config.vehicle)), _LEAST_UNDERSTEER)
+    return steering + _TIMES_NOISE * config.noise.steering, steering + pushed + gyro * per_yaw_rate
+
+
+def first_angle(config: Config, state: VehicleState) -> float:
+    """The tyre angle without any command to go by: from the turn that the car is in, and from its sensor."""
+    if abs(state.speed) < 0.5:
+        return state.steering or 0.0
+    per_curvature = steering_per_curvature(config.vehicle, state.speed)
+    implied = state.yaw_rate / state.speed * per_curvature
+    if state.steering is None:
+        return implied
+    gap = state.steering - implied
+    allowed = sum(_allowances(config, per_curvature / abs(state.speed))) + _GAIN_ERROR * abs(implied)
+    if abs(gap) > allowed and config.method != "paper":
+        return implied
+    # At speed, the noise of one sample of the sensor is a swerve; the yaw rate tells far more.
+    return implied + 0.3 * gap if abs(gap) < 3 * config.noise.steering else state.steering
 
 
 class _Expected:
@@ -87,7 +116,6 @@ class _Comparison:
         self._patience = (_PATIENCE[0] + _PATIENCE[1] * config.actuator.delay) * config.rate
         self.real = self._usual = self.first = angle
         self.gap = self._activity = self._lasted = 0.0
-        self.suspicious = False
 
     @property
     def way(self) -> float:
@@ -101,12 +129,9 @@ class _Comparison:
         self.real = real = self.real + self._fast * (real - self.real)
         self._usual = usual = self._usual + self._slow * (real - self._usual)
         self._activity = clamp(self._activity * self._kept, abs(real - usual), math.inf)
-        if abs(gap) <= _SUSPICIOUS * allowed:  # as at most ticks
-            self._lasted, self.suspicious = 0.0, False
+        if abs(gap) <= strict * allowed:  # as at most ticks
+            self._lasted = 0.0
             return False
-        self.suspicious = (
-            abs(gap) > _SUSPICIOUS * (allowed + _GAIN_ERROR * abs(real)) + _MISTIMED * self._activity
-        )
         allowed += _GAIN_ERROR * abs(real) + unsure * self.way + _MISTIMED * self._activity
         self._lasted = self._lasted + 1 if abs(gap) > strict * allowed else 0.0
         return self._lasted > strict * self._patience
@@ -121,6 +146,11 @@ class Following:
     def __init__(self, config: Config, steering: float) -> None:
         self._config, self._speed, self._for_turn = config, math.nan, 0.0
         self._turn_share, self._left, self.problem = 1.0, 0.0, ""
+        self._smoothing, self._dropped_for = _share(config, _SMOOTHING), 0.0
+        self._sensed, self._sensor_gap = (
+            steering,
+            0.0,
+        )  # the sensor as the yaw rate would lag it, and less that
         self._crawl = _CRAWL * config.vehicle.wheelbase
         self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
         self._expected = self._as_sent
@@ -131,15 +161,20 @@ class Following:
         """Whether the problem is a car that does not listen."""
         return self.problem not in ("", WRONG_GAIN)
 
-    def heard(self) -> tuple[bool, bool]:
-        """Whether the motion tells of the tyres, and whether someone else may be steering.
+    @property
+    def sensor_dropped(self) -> bool:
+        """Whether the measured tyre angle has lately been at odds with both the commands and the yaw rate."""
+        return self._dropped_for > 0
 
-        One who takes a bend with us looks like a wrong gain. So both wait for the car to go with the
+    @property
+    def telling(self) -> bool:
+        """Whether the motion tells of the tyres.
+
+        A person who takes a bend with us looks like a wrong gain. So this waits for the car to go with the
         command's last move, or with its slow way into a bend.
         """
-        if self._answer.plain or self._by_turn.way > self._for_turn / 2:
-            return True, self._by_angle.suspicious or self.problem != ""
-        return abs(self._by_turn.first) < self._for_turn / 4, True
+        by_turn, allowed = self._by_turn, self._for_turn
+        return self._answer.plain or by_turn.way > allowed / 2 or abs(by_turn.first) < allowed / 4
 
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
@@ -156,6 +191,7 @@ class Following:
     def check(self, state: VehicleState) -> float | None:
         """Set `problem`. Where the command has come away from the tyres, return their real angle."""
         speed, by_angle, by_turn, strict = state.speed, self._by_angle, self._by_turn, 1.0
+        self._dropped_for -= self._config.period
         if self.problem:
             self._left -= self._config.period
             if self._left <= 0:
@@ -174,19 +210,27 @@ class Following:
             tyre, turn = self._expected.at(ticks_ago)
         if self.problem and self.unheard and not self._answer.given:
             strict = _ONCE_FOUND
-        if state.steering is not None and by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
-            real = by_angle.real
-        elif by_turn.differ(turn, implied, self._for_turn + self._soft * abs(implied), self._unsure, strict):
-            real = by_turn.real
-        else:
+        astray = by_turn.differ(
+            turn, implied, self._for_turn + self._soft * abs(implied), self._unsure, strict
+        )
+        measured = False
+        if state.steering is not None:
+            self._sensed += self._turn_share * (state.steering - self._sensed)
+            self._sensor_gap += self._smoothing * (self._sensed - implied - self._sensor_gap)
+            # The yaw rate is the judge between the sensor and the commands.
+            if by_angle.differ(tyre, state.steering, self._for_angle, 0.0, strict):
+                measured = abs(self._sensor_gap) < abs(by_turn.gap) / 2 and not self.sensor_dropped
+                if abs(self._sensor_gap) > abs(by_turn.gap):
+                    self._dropped_for = _REMEMBERED
+        if not (astray or measured):
             return None
-        measured = state.steering is not None
+        sensed = state.steering is not None and not self.sensor_dropped
         # To start again from a car that does answer would multiply its wrong gain, over and over.
-        if self._answer.given or (measured and abs(by_angle.gap) < abs(by_turn.gap) / 2):
+        if self._answer.given or (sensed and abs(by_angle.gap) < abs(by_turn.gap) / 2):
             self._left, self.problem = _REMEMBERED, WRONG_GAIN
             return None
-        self._left, self.problem = _REMEMBERED, NOT_STEERING if measured else NOT_TURNING
-        return real
+        self._left, self.problem = _REMEMBERED, NOT_STEERING if sensed else NOT_TURNING
+        return by_angle.real if measured else by_turn.real
 
     def _set_speed(self, speed: float) -> None:
         config, vehicle, self._speed = self._config, self._config.vehicle, speed
@@ -195,15 +239,8 @@ class Following:
         # The yaw rate lags the tyres by about its own time constant, and by less in a car that understeers.
         lag = -vehicle.wheelbase / (coefficients(vehicle, speed)[3] * self._per_turn)
         self._turn_share = _share(config, lag)
-        steering, side, gyro = (
-            times * max(getattr(config.bounds, name), getattr(Bounds, name))
-            for times, name in zip(_TIMES_BOUNDS, ("steering", "side_acceleration", "yaw_rate"))
-        )
         self._unsure = max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
-        self._for_angle = steering + _TIMES_NOISE * config.noise.steering
-        self._for_turn = (
-            steering + side * max(abs(gradient), _LEAST_UNDERSTEER) + gyro * self._per_turn / speed
-        )
+        self._for_angle, self._for_turn = _allowances(config, self._per_turn / speed)
         slips = vehicle.cg_to_rear / vehicle.stiffness_front + vehicle.cg_to_front / vehicle.stiffness_rear
         softness = _PER_SLIP * slips * vehicle.mass / vehicle.wheelbase - _LEAST_UNDERSTEER
         self._soft = max(0.0, softness) * speed * speed / self._per_turn
