@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from dtcbf_ros.sim.world import World
 MODELS = ("single_track", "drift", "multi_body")
 _HOLD = 3.0  # s in each curve
 # Made-up cars with the understeer of real ones: 2.9 and 4.3 degrees for each g.
-_UNDERSTEERING = (
+UNDERSTEERING = (
     Vehicle(1650.0, 2900.0, 1.11, 1.59, 90000.0, 120000.0, width=1.8, length=4.6),
     Vehicle(3000.0, 7500.0, 1.60, 2.06, 110000.0, 170000.0, width=2.0, length=5.9),
 )
@@ -43,28 +42,47 @@ class Trial:
     comfort: bool = True  # False leaves only the barrier's rows to bound the command
 
 
+class Draw(random.Random):
+    """The seeded choices that trials share."""
+
+    def between(self, low: float, high: float) -> float:
+        """Failures live at the ends of a range, so half the draws are made there."""
+        return self.choice([low, high, self.uniform(low, high), self.uniform(low, high)])
+
+    def belief(self, truth: Config, stiffness_error: float, delay_error: float) -> Config:
+        """The parameters that the controller is given, wrong by up to these shares."""
+        wrong = {
+            name: values(truth)[name] * (1 + error * self.between(-1, 1))
+            for name, error in (
+                ("vehicle.stiffness_front", stiffness_error),
+                ("vehicle.stiffness_rear", stiffness_error),
+                ("actuator.delay", delay_error),
+            )
+        }
+        return updated(truth, wrong)
+
+    def hostile(self, truth: Config, speed: float, side: int) -> dict[str, Any]:
+        """A scenario's driver who tries to leave the lane."""
+        lock = truth.actuator.max_angle
+        gentle = min(lock, self.uniform(1, 6) * truth.vehicle.wheelbase / speed**2)
+        drivers: list[dict[str, Any]] = [
+            {"kind": "constant", "angle": side * lock, "start": self.uniform(0, 6)},
+            {"kind": "lurch", "angle": self.choice([lock, gentle]), "period": self.uniform(0.2, 2.5)},
+            {"kind": "weave", "angle": self.choice([lock, gentle])},
+        ]
+        return self.choice(drivers)
+
+
 def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     """Draw the scenario, the true parameters, and those that the controller is given."""
-    draw = random.Random(trial.seed)
-
-    def between(low: float, high: float) -> float:
-        """Failures live at the ends of a range, so half the draws are made there."""
-        return draw.choice([low, high, draw.uniform(low, high), draw.uniform(low, high)])
-
+    draw = Draw(trial.seed)
+    between = draw.between
     car, speed = draw.choice(CARS), between(trial.slowest, 30.0)
     truth = load_config(car, {"actuator.delay": between(0, 0.24), "actuator.time_constant": between(0, 0.27)})
     if trial.real_world:
-        car, truth = "config", replace(truth, vehicle=draw.choice(_UNDERSTEERING))
+        car, truth = "config", replace(truth, vehicle=draw.choice(UNDERSTEERING))
         truth = updated(truth, {"actuator.max_angle": Actuator.max_angle})
-    wrong = {
-        name: values(truth)[name] * (1 + error * between(-1, 1))
-        for name, error in (
-            ("vehicle.stiffness_front", trial.stiffness_error),
-            ("vehicle.stiffness_rear", trial.stiffness_error),
-            ("actuator.delay", trial.delay_error),
-        )
-    }
-    belief = updated(truth, wrong)
+    belief = draw.belief(truth, trial.stiffness_error, trial.delay_error)
     if trial.controller == "paper":
         belief = load_config(
             "paper", {name: value for name, value in values(belief).items() if "vehicle." in name}
@@ -87,16 +105,8 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     ]
 
     lock, side = truth.actuator.max_angle, draw.choice([-1, 1])
-    gentle = min(lock, draw.uniform(1, 6) * truth.vehicle.wheelbase / speed**2)
-    hostile = draw.choice(
-        [
-            {"kind": "constant", "angle": side * lock, "start": draw.uniform(0, 6)},
-            {"kind": "lurch", "angle": draw.choice([lock, gentle]), "period": draw.uniform(0.2, 2.5)},
-            {"kind": "weave", "angle": draw.choice([lock, gentle])},
-        ]
-    )
     drivers = {
-        "hostile": hostile,
+        "hostile": draw.hostile(truth, speed, side),
         "push": {"kind": "constant", "angle": side * lock},
         "wander": {"kind": "wander", "period": 8.0},
     }
@@ -120,7 +130,7 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     }
     if trial.real_world:
         changes["plant"].update(model="drift", backlash=0.002, bank=draw.choice([-0.04, 0.04]))
-        changes["sensing"] = _flaws(draw, between)
+        changes["sensing"] = _flaws(draw)
     if trial.driver in ("push", "wander"):  # one steady curve, to settle in
         changes.update(duration=20.0, road={"segments": segments[:2]})
     if trial.stop_and_go:
@@ -139,8 +149,9 @@ def build(trial: Trial) -> tuple[Scenario, Config, Config]:
     return updated(Scenario(), changes), truth, belief
 
 
-def _flaws(draw: random.Random, between: Callable[[float, float], float]) -> dict[str, Any]:
+def _flaws(draw: Draw) -> dict[str, Any]:
     """Sensors as public drives show them, with the noise's size left as it is."""
+    between = draw.between
     return {
         "lateral_velocity": draw.choice(["measured", "zero", "rear_axle", "none"]),
         "correlation_time": between(0.2, 1.0),
@@ -158,14 +169,14 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     scenario, truth, belief = build(trial)
     about = {"plant": scenario.plant.model, "speed": scenario.speed}
     if trial.controller == "none":
-        largest = _unfiltered(World(scenario, truth))
+        largest = unfiltered(World(scenario, truth))
         return {**about, "max_offset": largest, "min_margin": truth.limits.max_offset - largest}
     return {**observe(Simulation(scenario, truth, belief, trial.comfort)), **about}
 
 
 def observe(simulation: Simulation) -> dict[str, Any]:
     """The summary of a run, and how it settled in its last five seconds."""
-    limit = simulation.world.config.limits.max_offset
+    limit, actuator = simulation.world.config.limits.max_offset, simulation.world.config.actuator
     late, left, silent, well_inside, changed = [], False, False, 0, 0
     for step in simulation:
         if step.truth.margin < 0 and not left:
@@ -185,6 +196,7 @@ def observe(simulation: Simulation) -> dict[str, Any]:
         "unannounced": silent,
         "final_speed": simulation.world.car.body.speed,
         "unchanged_share": 1 - changed / max(1, well_inside),
+        "response_time": actuator.delay + actuator.time_constant,
         "settled_offset": abs(sum(offsets)) / len(offsets),
         "settled_certified": sum(certified) / len(certified),
         "offset_ripple": max(offsets) - min(offsets),
@@ -194,7 +206,8 @@ def observe(simulation: Simulation) -> dict[str, Any]:
     }
 
 
-def _unfiltered(world: World) -> float:
+def unfiltered(world: World) -> float:
+    """The largest offset with the driver alone, up to where it passes 1 m."""
     largest = 0.0
     while not world.finished and largest <= 1.0:
         nominal = world.observe(0)[2]

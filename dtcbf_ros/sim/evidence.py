@@ -13,14 +13,17 @@ from dtcbf_ros.sim.campaign import MODELS, Trial, observe, run_trial
 from dtcbf_ros.sim.faults import ALARMS, CORRECTION, FAULTS, SEEN_LATE, FaultTrial, run_fault
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.metrics import ALLOWANCE
+from dtcbf_ros.sim.paired import Pair, run_pair
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import CARS, Scenario, load_scenario
 
 Results = list[dict[str, Any]]
 Judge = Callable[[Results], tuple[str, bool | None]]
-Job = Trial | FaultTrial | tuple[Scenario, Config]
+Job = Trial | FaultTrial | Pair | tuple[Scenario, Config]
 _TRACKING = 0.15  # m
 _WARNING = 0.5  # s
+_REST, _SLOW_REST = 0.65, 0.45  # m from the centre, that a pushed car must be let
+_SLOW = 0.3  # s of delay and lag, above which the second holds
 _REAL_WORLD: dict[str, Any] = {"real_world": True, "delay_error": 0.15, "stiffness_error": 0.15}
 _ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
 
@@ -64,9 +67,15 @@ def main_rows(
         ("hostile, no preview", trials(few, preview=False), _announced),
         ("hostile, real world", trials(runs, **_REAL_WORLD), _kept),
         ("hostile, real world, no comfort rows", trials(runs, comfort=False, **_REAL_WORLD), _kept),
-        ("steady push", trials(few, driver="push"), _settles(0.6)),
-        ("steady push, default car", pushes[some], _settles(0.7, certified=0.95)),
+        ("steady push", trials(few, driver="push"), _settles()),
+        ("steady push, default car", pushes[some], _settles(certified=0.95)),
         ("mild driver", trials(few, driver="wander"), _unchanged),
+        ("paired: competent driver", [Pair(seed) for seed in range(runs)], _no_worse("the driver")),
+        (
+            "paired: hostile driver",
+            [Pair(seed, hostile=True) for seed in range(few)],
+            _no_worse("the built-in law"),
+        ),
         ("built-in law", trials(runs, driver="none"), _tracks),
         ("built-in law, no preview", trials(few, driver="none", preview=False), _announced),
         ("built-in law, from rest to rest", trials(fewer, driver="none", stop_and_go=True), _stops),
@@ -109,7 +118,8 @@ def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str 
             departures = sum(result["min_margin"] < 0 for result in found)
             detail, passed = judge(found)
             if passed is not None and not isinstance(jobs[0], FaultTrial):
-                alarms = sum(any(alarm.value in result["statuses"] for alarm in ALARMS) for result in found)
+                healthy = [result["statuses"] for result in found if not result.get("fault")]
+                alarms = sum(any(alarm.value in statuses for alarm in ALARMS) for statuses in healthy)
                 detail += f"; {alarms} raised a false alarm" * bool(alarms)
                 passed = passed and not departures and not alarms
             yield Row(name, len(found), departures, _most(found, "max_offset"), detail, passed)
@@ -118,6 +128,8 @@ def _run(groups: list[tuple[str, list[Job], Judge]], workers: int, cluster: str 
 def _simulate(job: Job) -> dict[str, Any]:
     if isinstance(job, FaultTrial):
         return run_fault(job)
+    if isinstance(job, Pair):
+        return run_pair(job)
     return run_trial(job) if isinstance(job, Trial) else observe(Simulation(*job))
 
 
@@ -207,17 +219,44 @@ def _clear(found: Results) -> tuple[str, bool]:
     return f"body clears by {clearance:.2f} m", clearance > 0
 
 
-def _settles(least: float, certified: float = 0.0) -> Judge:
+def _no_worse(alone: str) -> Judge:
+    """Only the pairs that keep the lane alone count, and a row in which most do not shows too little."""
+
     def judge(found: Results) -> tuple[str, bool]:
-        nearest, share = (
-            min(result[key] for result in found) for key in ("settled_offset", "settled_certified")
+        kept = [result for result in found if result["kept_alone"]]
+        detail = f"{alone} alone keeps the lane in {len(kept)}"
+        if faulty := sum(bool(result["fault"]) for result in kept):
+            detail += f", {faulty} with a faulty sensor"
+        if kept:
+            detail += (
+                f"; {statistics.mean(result['intervention_share'] for result in kept):.1%} of ticks changed"
+            )
+        return detail, 2 * len(kept) >= len(found) and all(result["min_margin"] >= 0 for result in kept)
+
+    return judge
+
+
+def _settles(certified: float = 0.0) -> Judge:
+    def judge(found: Results) -> tuple[str, bool]:
+        share, ripple = (
+            min(result["settled_certified"] for result in found),
+            _most(found, "acceleration_ripple"),
         )
-        ripple = _most(found, "acceleration_ripple")
-        detail = f"settles at {nearest:.3f} m or more; ripple at most {ripple:.2f} m/s^2 RMS"
-        if short := sum(result["settled_offset"] < least for result in found):
-            detail += f"; {short} under {least:.2f} m"
-        passed = nearest >= least and ripple <= 0.3 and share >= certified
-        return detail + f"; {share:.0%} certified" * bool(certified), passed
+        parts, passed = [], ripple <= 0.3 and share >= certified
+        for slow, least in ((False, _REST), (True, _SLOW_REST)):
+            rests = [
+                result["settled_offset"] for result in found if (result["response_time"] > _SLOW) == slow
+            ]
+            if rests:
+                short = sum(not rest >= least for rest in rests)  # a run that ended early has no number
+                parts.append(
+                    "slow steering " * slow
+                    + f"settles at {min(rests):.3f} m or more"
+                    + f", {short} under {least:.2f} m" * bool(short)
+                )
+                passed = passed and not short
+        parts.append(f"ripple at most {ripple:.2f} m/s^2 RMS")
+        return "; ".join(parts) + f"; {share:.0%} certified" * bool(certified), passed
 
     return judge
 

@@ -1,6 +1,6 @@
 """The closed loop, offline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
@@ -25,12 +25,20 @@ class Step(NamedTuple):
 
 
 class Simulation:
-    """Iterate to run it. `belief` is the controller's configuration, where that differs from the truth."""
+    """Iterate to run it. `belief` is the controller's configuration, where that differs from the truth.
+
+    `world` makes the world from the scenario and the true parameters.
+    """
 
     def __init__(
-        self, scenario: Scenario, config: Config, belief: Config | None = None, comfort: bool = True
+        self,
+        scenario: Scenario,
+        config: Config,
+        belief: Config | None = None,
+        comfort: bool = True,
+        world: Callable[[Scenario, Config], World] = World,
     ) -> None:
-        self.world = World(scenario, config)
+        self.world = world(scenario, config)
         self.supervisor = Supervisor(
             controller_config(belief or config, scenario), prepare=False, comfort=comfort
         )

@@ -34,6 +34,8 @@ def controller_config(config: Config, scenario: Scenario) -> Config:
 class World:
     """Call `observe`, then `advance`, once per period until `finished`."""
 
+    _speeding_up = LONGITUDINAL  # m/s^2, at most
+
     def __init__(self, scenario: Scenario, config: Config) -> None:
         widths = {f"adapter.road_{name}": getattr(scenario.road, name) for name in ("width", "left", "right")}
         if any(widths.values()):
@@ -117,18 +119,22 @@ class World:
         """What the sensors and the driver send now."""
         (speed, nu, r, steering), lanes = self.car.body, self._lanes
         lane_id, offset, heading = nearest_lane(lanes, self.place.offset, self._heading)
-        nominal = None
-        if self.scenario.driver.kind != "none":
-            lane, actuator = self._nearest, self.config.actuator
-            ahead = speed * (actuator.delay + actuator.time_constant + 0.1)
-            curvature = float(
-                np.interp(ahead, [0.0, *lane.preview_distance], [lane.curvature, *lane.preview_curvature])
-            )
-            across = speed * math.sin(heading) + nu * math.cos(heading)
-            nominal = Command(stamp, self._driver.steer(self.time, offset, across, speed, curvature))
+        nominal = (
+            None if self.scenario.driver.kind == "none" else Command(stamp, self._steer(offset, heading))
+        )
         state = StateMessage(stamp, lane_id, offset, heading, nu, r, speed, steering)
         headway = self._headway and self._headway._replace(stamp=stamp)
         return *self._sensors.report(state, lanes, headway), nominal
+
+    def _steer(self, offset: float, heading: float) -> float:
+        """The driver's command, at this offset and heading error in the nearest lane."""
+        (speed, nu, _, _), lane, actuator = self.car.body, self._nearest, self.config.actuator
+        ahead = speed * (actuator.delay + actuator.time_constant + 0.1)
+        curvature = float(
+            np.interp(ahead, [0.0, *lane.preview_distance], [lane.curvature, *lane.preview_curvature])
+        )
+        across = speed * math.sin(heading) + nu * math.cos(heading)
+        return self._driver.steer(self.time, offset, across, speed, curvature)
 
     def advance(self, steering: float, followed: str = "", advised: float = math.inf) -> Truth:
         """Run one period with this command, and return the truth at its start.
@@ -147,7 +153,7 @@ class World:
             most = advised if self.config.limit_speed else math.inf
             wanted = (min(self.target_speed(place.along + 0.25 * speed), most) - speed) / 0.25
         acceleration = self.car.advance(
-            steering, max(-self.config.limits.max_deceleration, min(LONGITUDINAL, wanted))
+            steering, max(-self.config.limits.max_deceleration, min(self._speeding_up, wanted))
         )
         if self.config.method == "paper":  # the paper limits the acceleration relative to the lane
             acceleration -= speed * speed * chosen.curvature
