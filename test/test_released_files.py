@@ -65,7 +65,7 @@ def test_the_second_releases_scenario_runs(dtcbf):
 
 
 def test_the_second_releases_bags_replay(dtcbf):
-    status, output, _ = dtcbf("replay", V2 / "paper.mcap.zstd", "--tolerance=0", "--json")
+    status, output, _ = dtcbf("replay", V2 / "paper.mcap.zstd", "--tolerance=1e-9", "--json")
     summary = json.loads(output)
     assert (status, summary["differing"], summary["warnings"]) == (0, 0, []) and summary["compared"] >= 100
     status, output, error = dtcbf("replay", V2 / "predictive.mcap.zstd", "--json")

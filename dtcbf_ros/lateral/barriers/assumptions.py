@@ -34,13 +34,16 @@ def hardest_braking(config: Config) -> float:
     return max(config.bounds.acceleration, config.limits.emergency_deceleration)
 
 
-def _narrowing(promise: Corridor, lane: Corridor, travelled: float) -> float:
-    """How much tighter an edge is at the car than any that was promised along its way there."""
-    right, left = lane.span_at(0.0)
-    if promise.edges is None:
-        return max(right + promise.limit, promise.limit - left)
-    rights, lefts = promise.edges.tightest(0.0, np.array([max(0.0, (1 + _SLACK) * travelled)]), math.inf)
-    return max(right - rights.item(), lefts.item() - left)
+def narrower(config: Config, promise: Corridor, lane: Corridor, travelled: float, ahead: bool) -> bool:
+    """Whether an edge, at the car or also `ahead`, is tighter than any that was promised on the way to it."""
+    if lane.edges is None and promise.edges is None:
+        return promise.limit - lane.limit > config.bounds.offset / 2
+    places = np.zeros(1)
+    if ahead and lane.edges is not None:
+        places = np.unique(np.maximum(np.append(lane.edges.distances, 0.0), 0.0))
+    right, left = lane.tightest(0.0, places)
+    rights, lefts = promise.tightest(0.0, (1 + _SLACK) * np.maximum(places + travelled, 0.0))
+    return bool(max(np.max(right - rights), np.max(lefts - left)) > config.bounds.offset / 2)
 
 
 class Assumptions:
@@ -102,7 +105,7 @@ class Assumptions:
             allowed = 2.0 * config.bounds.curvature + _SLACK * abs(expected - promise.curvatures[0]) + 1e-12
             if abs(lane.curvatures[0] - expected) > allowed:
                 seconds, caveat = _PROMISE_TIME, SURPRISING_ROAD
-            elif _narrowing(promise, lane, self._travelled - speed * age) > 0.5 * config.bounds.offset:
+            elif narrower(config, promise, lane, self._travelled - speed * age, False):
                 seconds, caveat = _PROMISE_TIME, NARROWING
         if promise is None or promise.id != lane.id or self._since >= _PROMISE_TIME:
             self._promise, self._travelled, self._since = lane, speed * age, 0.0

@@ -8,7 +8,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.barriers.admission import ANY_CHANGE, Admitted, centred
-from dtcbf_ros.lateral.barriers.assumptions import NO_ROOM, OUTSIDE_SET, SHARP_ROAD
+from dtcbf_ros.lateral.barriers.assumptions import NO_ROOM, OUTSIDE_SET, SHARP_ROAD, narrower
 from dtcbf_ros.lateral.barriers.lookahead import Road
 from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Interval, Rows
@@ -29,6 +29,8 @@ class _Offer(NamedTuple):
     age: int
     far_curvature: float
     ceiling: float
+    road: Road
+    travelled: float = 0.0  # m since then
 
 
 def covered_road(config: Config, speed: float) -> tuple[float, float]:
@@ -95,13 +97,18 @@ class Proof:
         proved, far = self._over(rows), coming.item(-1)
         doubt = proved.doubt(plan, demands, self._bends(road, plan), settled)
         if edges := proved.proved(plan, doubt, demands, window):
-            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, far, self._blend.ceiling)
+            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, far, self._blend.ceiling, road)
             return Admitted(edges, rows.room_between(plan, demands, edges), "")
 
         held, gains = self._held(lane.id), self._blend.gains
         if held is None or held.age != age or speed > held.ceiling:
             return None
-        held = held._replace(ceiling=min(held.ceiling, self._blend.ceiling))
+        travelled = held.travelled + speed * self._config.period
+        if demands.closes_in(held.road.demands) or narrower(
+            self._config, held.road.lane, lane, travelled, True
+        ):
+            return None
+        held = held._replace(ceiling=min(held.ceiling, self._blend.ceiling), travelled=travelled)
         foreseen = gains.previews[0].dot(coming[: gains.previews.shape[1]] - plan[BEND])
         change = gains.feedback.dot(plan[:STATES]) - gains.feedback[OFFSET] * held.aim + foreseen
         plan[CHANGE], plan[AIM] = change, held.aim

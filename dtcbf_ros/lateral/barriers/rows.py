@@ -35,6 +35,12 @@ class Demands(NamedTuple):
     far_acceleration: float  # the same past `Tables.near_ticks`; infinite where no effort counts there
     sides: tuple[Array, Array] | None = None  # the right and the left limit at each row's time, if not ±limit
 
+    def closes_in(self, before: "Demands") -> bool:
+        """Whether an edge has come within reach that is tighter than any was `before`."""
+        if self.sides is None or before.sides is None:
+            return False
+        return bool(self.sides[0][-1] > before.sides[0][-1] or self.sides[1][-1] < before.sides[1][-1])
+
 
 class Limits(NamedTuple):
     """Each output must lie within `widths` of `middles`, less what is kept in hand. In a polygon's scale."""

@@ -37,7 +37,7 @@ class Edges(NamedTuple):
         right, left = self.span_at(0.0)
         return (left - right) / 2
 
-    def tightest(self, start: float, stops: Array, taper: float) -> tuple[Array, Array]:
+    def tightest(self, start: float, stops: Array, taper: float = math.inf) -> tuple[Array, Array]:
         """The tightest right and left limit from `start` to each of the ascending `stops`.
 
         At the last stop, all that lies beyond counts too, eased by `taper` for each metre that it does.
@@ -45,12 +45,14 @@ class Edges(NamedTuple):
         distances, last = np.frombuffer(self.distances), stops.item(-1)
         first, found = bisect_left(self.distances, start), []
         passed = np.searchsorted(distances[first:], stops, "right")
+        beyond = slice(first + passed.item(-1), None)
         for sign, side in ((-1.0, self.rights), (1.0, self.lefts)):
             limits = sign * np.frombuffer(side)
             along = np.minimum.accumulate(np.append(np.interp(start, distances, limits), limits[first:]))
             least = np.minimum(along[passed], np.interp(stops, distances, limits))
-            beyond = (limits + taper * (distances - last))[first + passed.item(-1) :]
-            least[-1] = beyond.min(initial=least.item(-1))
+            least[stops == last] = (limits[beyond] + taper * (distances[beyond] - last)).min(
+                initial=least.item(-1)
+            )
             found.append(sign * least)
         return found[0], found[1]
 
@@ -98,6 +100,10 @@ class Corridor:
     def span_at(self, distance: float) -> tuple[float, float]:
         """The least and the most offset allowed, so far ahead."""
         return (-self.limit, self.limit) if self.edges is None else self.edges.span_at(distance)
+
+    def tightest(self, start: float, stops: Array) -> tuple[Array | float, Array | float]:
+        """The same, over all from `start` to each of the ascending `stops`."""
+        return (-self.limit, self.limit) if self.edges is None else self.edges.tightest(start, stops)
 
     @property
     def room(self) -> float:
