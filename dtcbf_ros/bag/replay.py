@@ -70,7 +70,7 @@ class Replay:
         if "edges_taken" in self.roles and "edges" not in self.roles:
             self._note("the controller was given edges, which are not replayed: differences are expected")
         self.config = self._configured(recorded)
-        self.adapter = LaneAdapter(self.config) if self.foreign else None
+        self.adapter = LaneAdapter(self.config, use_own_track) if self.foreign else None
         self.insight: Insight | None = None  # into the tick that was yielded last
         self._stretches: list[Stretch] = [(0, road(self.config.adapter.path_noise))] if road else []
         if self._stretches and (line := self._stretches[0][1]) and len(line.roads) > 1:

@@ -10,6 +10,11 @@ from dtcbf_ros.lateral.decide.law import kept_margin
 from dtcbf_ros.lateral.envelope import cautions, envelope
 from dtcbf_ros.report.text import table
 
+_ADD_BRAKING = (
+    "Braking counts on limits.max_deceleration alone. If your car can be relied on to brake harder, "
+    "add limits.emergency_deceleration, and limits.grip for its tyres."
+)
+
 
 def run(arguments: Namespace) -> int:
     return finish(arguments, summarize(config_of(arguments)), as_text)
@@ -22,8 +27,14 @@ def summarize(config: Config) -> dict[str, Any]:
         "max_offset": config.limits.max_offset,
         "margin": 0.0 if config.method == "paper" else kept_margin(config, config.limits.max_offset),
         "envelope": [row._asdict() for row in rows],
+        "notes": [_ADD_BRAKING] * _brakes_unstated(config),
         "warnings": cautions(config) + objections,
     }
+
+
+def _brakes_unstated(config: Config) -> bool:
+    limits = config.limits
+    return config.method != "paper" and limits.emergency_deceleration == limits.max_deceleration
 
 
 def as_text(summary: Mapping[str, Any]) -> str:
@@ -44,4 +55,5 @@ def as_text(summary: Mapping[str, Any]) -> str:
         + table((*titles, "room (m)", "drift (m/s)", "to an age of (s)"), rows)
         + "\nRoom and drift are the largest offset and sideways speed that are certified, on a straight road."
         "\nThese figures hold for the model in this file. They are only as true as it is of your car."
+        + "".join(f"\n{note}" for note in summary["notes"])
     )

@@ -59,8 +59,9 @@ class LaneAdapter:
     `car` and `obstacles` are in `frame`, the path's.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._config, self.frames = config, Frames(config.timeouts.transform)
+    def __init__(self, config: Config, own_track: bool = False) -> None:
+        """On the pose's `own_track`, that pose is what keeps to the line, whichever point of the car it is."""
+        self._config, self.frames, self._own_track = config, Frames(config.timeouts.transform), own_track
         self._sightings = Sightings(config, self.frames)
         self._odometry_check, self._replanning, self._stream = (
             OdometryCheck(config),
@@ -176,7 +177,7 @@ class LaneAdapter:
         self._stamp, self._speed = odometry.stamp, odometry.speed
         stopped = self._stream.problem(odometry.stamp)
         self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
-        if not lever:
+        if not (lever or self._own_track):
             self._reference.add(odometry)
             lever = self._config.vehicle.cg_to_rear * self._reference.rear_axle
         return _moved(odometry, Planar(lever))

@@ -30,7 +30,7 @@ class Reference:
 
     def add(self, now: Odometry) -> None:
         last, self._last = self._last, now
-        if last is None:
+        if last is None or now.stamp <= last.stamp:
             return
         x, y, turn = now.x - last.x, now.y - last.y, math.remainder(now.yaw - last.yaw, math.tau)
         sideways = math.cos(last.yaw + turn / 2) * y - math.sin(last.yaw + turn / 2) * x

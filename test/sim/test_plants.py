@@ -144,5 +144,6 @@ def test_runs_that_finish_out_of_order_count_in_their_own_rows(monkeypatch):
 def test_a_lap_of_a_real_road(dtcbf, name, profile):
     status, output, _ = dtcbf("sim", "--road", outside_data(f"roads/{name}"), "--config", profile, "--json")
     summary = json.loads(output)
-    assert status == 0 and summary["max_offset"] < 0.15 and summary["max_acceleration"] < 3
+    assert status == 0 and summary["max_offset"] < 0.15
+    assert summary["max_acceleration"] < load_config(profile).limits.max_acceleration
     assert summary["distance"] == pytest.approx({"racecar": 343.3, "default": 1150.3}[profile], abs=1)

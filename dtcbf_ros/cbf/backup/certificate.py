@@ -178,7 +178,8 @@ def estimation_errors(system: DelayedSystem, backup: Backup, count: int) -> tupl
     # Old errors that no longer matter one by one go into `rest`, which saves most of the work.
     sizes = np.abs(past).sum(1)
     older = np.cumsum(sizes[::-1], axis=0)[::-1]
-    recent = max(1, int((older > 1e-3 * older[0]).any(1).sum()))
+    rounding = 1e-12 * older[0].max()  # all that there is in a state that no error reaches
+    recent = max(1, int((older > 1e-3 * older[0] + rounding).any(1).sum()))
     rest = sizes[recent:].sum(0) + every @ np.abs(power @ columns).sum(1)
     return (past[:recent].reshape(-1, len(loop)).T.copy(), rest), sizes[:recent].sum(0) + rest
 

@@ -23,6 +23,7 @@ class Admitted:
     room: float  # m, the least that a backup which makes for the middle leaves to an edge
     caveat: str
     forced: bool = False  # the law proposes, in the driver's place
+    sharp: bool = True  # whether that is for the lane's sake, and not only to regain the proof
     overhang: bool = False  # the centre of the car keeps to the lane, but not the ends of its body
     ceiling: float = math.inf  # m/s, the speed up to which this backup was proved, if no other was
 
@@ -49,14 +50,14 @@ class Admission:
         for body in (True, False) if lane.has_width else (False,):
             rows, overhang = self.rows(body), body != lane.has_width
             if edges := rows.working(plan, demands, window):
-                return Admitted(edges, rows.room_between(plan, demands, edges), caveat, overhang, overhang)
+                return Admitted(edges, rows.room_between(plan, demands, edges), caveat, overhang, overhang=overhang)
             near = road.near()
             if edges := rows.working(plan, near, window):
                 # An effort that the far road would take of any car is no reason to overrule this driver.
                 forced = overhang or bool(rows.working(centred(plan), demands, ANY_CHANGE))
-                return Admitted(edges, rows.room_between(plan, near, edges), caveat, forced, overhang)
+                return Admitted(edges, rows.room_between(plan, near, edges), caveat, forced, overhang=overhang)
             if edges := rows.relaxed(plan, near, self._config.limits.grip, window):
-                return Admitted(edges, rows.room_between(plan, near, edges), caveat, True, overhang)
+                return Admitted(edges, rows.room_between(plan, near, edges), caveat, True, overhang=overhang)
         return None
 
 

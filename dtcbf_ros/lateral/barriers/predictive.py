@@ -206,7 +206,7 @@ class PredictiveMethod:
             admitted = admission.admit(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
             # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
             if admitted and not caveat and proof.has_way_in(rows, road, plan, settled):
-                admitted.forced = True
+                admitted.forced, admitted.sharp = True, admitted.forced
 
         self._comfort.enter(road, motion.curvature)
         if admitted is None:
@@ -225,7 +225,7 @@ class PredictiveMethod:
         """Comfort narrows what is admitted, and never moves it."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lowest, highest, strain = right, left, 2
+        lowest, highest, strain = right, left, 1 + admitted.sharp
         law = comfort.law(motion) if by_law or forced or inside < 0.0 else 0.0
         if forced or self._with_comfort:
             lowest, highest = yield_to(right, left, *comfort.grip(motion))
