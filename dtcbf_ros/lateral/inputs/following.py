@@ -23,6 +23,9 @@ _TIMES_NOISE = 3.5  # and a measured angle also in noise.steering, which may be 
 _GAIN_ERROR, _MISTIMED = 0.2, 0.5  # and in shares of the real angle, and of how far it has lately moved
 _LEAST_UNDERSTEER = 0.002  # rad s^2/m; a wrong stiffness can give any car this much
 _PER_SLIP = 0.14  # and one with soft tyres this share of both axles' slip
+# To speed up or brake shifts load, and so stiffness, between the axles: this share of each for 1 m/s^2.
+# It is 2 h / (g L), for a van whose centre of gravity is 0.3 wheelbases high.
+_LOAD_SHIFT = 2 * 0.3 / 9.81
 
 NOT_TURNING = (
     "the car does not turn as commanded: our output is not connected, someone else steers, "
@@ -147,10 +150,8 @@ class Following:
         self._config, self._speed, self._for_turn = config, math.nan, 0.0
         self._turn_share, self._left, self.problem = 1.0, 0.0, ""
         self._smoothing, self._dropped_for = _share(config, _SMOOTHING), 0.0
-        self._sensed, self._sensor_gap = (
-            steering,
-            0.0,
-        )  # the sensor as the yaw rate would lag it, and less that
+        self._sensed, self._sensor_gap = steering, 0.0  # as the yaw rate would lag the sensor, and less that
+        self._pedal_share, self._lagged_speed = _share(config, _ANSWER), math.nan
         self._crawl = _CRAWL * config.vehicle.wheelbase
         self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
         self._expected = self._as_sent
@@ -198,6 +199,8 @@ class Following:
                 self.problem = ""
         if not abs(speed - self._speed) <= 0.02 * abs(speed):
             self._set_speed(speed)
+        gained = 0.0 if math.isnan(self._lagged_speed) else speed - self._lagged_speed
+        self._lagged_speed = speed - (1 - self._pedal_share) * gained
         if speed < self._crawl:  # where tyres may also be too heavy to turn
             return None
         ticks_ago = round(state.age * self._config.rate) if state.age else 0
@@ -210,9 +213,8 @@ class Following:
             tyre, turn = self._expected.at(ticks_ago)
         if self.problem and self.unheard and not self._answer.given:
             strict = _ONCE_FOUND
-        astray = by_turn.differ(
-            turn, implied, self._for_turn + self._soft * abs(implied), self._unsure, strict
-        )
+        soft = self._soft + self._per_pedal * min(abs(gained) / _ANSWER, self._config.limits.grip)
+        astray = by_turn.differ(turn, implied, self._for_turn + soft * abs(implied), self._unsure, strict)
         measured = False
         if state.steering is not None:
             self._sensed += self._turn_share * (state.steering - self._sensed)
@@ -242,5 +244,6 @@ class Following:
         self._unsure = max(abs(gradient) / 2, _LEAST_UNDERSTEER) * speed * speed / self._per_turn
         self._for_angle, self._for_turn = _allowances(config, self._per_turn / speed)
         slips = vehicle.cg_to_rear / vehicle.stiffness_front + vehicle.cg_to_front / vehicle.stiffness_rear
-        softness = _PER_SLIP * slips * vehicle.mass / vehicle.wheelbase - _LEAST_UNDERSTEER
-        self._soft = max(0.0, softness) * speed * speed / self._per_turn
+        slips, share = slips * vehicle.mass / vehicle.wheelbase, speed * speed / self._per_turn
+        self._soft = max(0.0, _PER_SLIP * slips - _LEAST_UNDERSTEER) * share
+        self._per_pedal = _LOAD_SHIFT * slips * share
