@@ -13,7 +13,8 @@ from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.decider import UNCHANGED, Decider
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, check_lanes
 from dtcbf_ros.lateral.inputs.corridor import Corridor
-from dtcbf_ros.lateral.inputs.following import WRONG_SENSOR, Following, first_angle
+from dtcbf_ros.lateral.inputs.following import WRONG_SENSOR, Following
+from dtcbf_ros.lateral.inputs.turn import DISPUTED, Turn
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
 from dtcbf_ros.messages import Headway
@@ -45,6 +46,7 @@ class Pipeline:
         self._known: tuple[VehicleState, list[Corridor]] | None = None
         self._known_for, self._probed = 0, 0.0  # ticks; s
         self._told: float | None = None  # the command that was applied, if that was said since the last tick
+        self._turn = Turn(self.config)
         self._following: Following | None = None
         self._astray: tuple[float, float] | None = None  # the real angle, and how far the command is from it
         self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
@@ -60,12 +62,13 @@ class Pipeline:
         """Change all but the read-only parameters, keeping the estimates and the commands under way."""
         self._method.configure(config)
         self._decider.configure(config)
+        self._turn.configure(config)
         if self._following is not None and (config.vehicle, config.actuator, config.bounds) != (
             self.config.vehicle,
             self.config.actuator,
             self.config.bounds,
         ):
-            self._following = Following(config, self._steering or 0.0)
+            self._following = Following(config, self._turn, self._steering or 0.0)
         self._adopt(config)
 
     def _adopt(self, config: Config) -> None:
@@ -149,7 +152,7 @@ class Pipeline:
         least, following = periods if periods < self._periods else self._periods, self._following
         window, self._periods = Window(low, high, periods, 1 if least < 1.5 else round(least)), periods
         if following is not None:
-            window.telling = following.telling
+            window.telling, window.heeded = following.telling, not following.problem
 
         if state.speed >= method.slowest:
             options = method.options(state, lanes, window, nominal is None)
@@ -159,8 +162,8 @@ class Pipeline:
             method.restart(None)
             result = self._decider.unchecked(state.speed, lanes, previous, nominal, window, self.headway)
         self._steering, self._told, self._caveat = result.steering, None, ""
-        if method.problem:
-            return result.faulted(Status.SUSPECT_INPUT, method.problem)
+        if method.problem or self._turn.disputed:
+            return result.faulted(Status.SUSPECT_INPUT, method.problem or DISPUTED)
         if following is not None and following.problem:
             return result.faulted(Status.NOT_FOLLOWING, following.problem)
         if following is not None and following.sensor_dropped:
@@ -169,21 +172,22 @@ class Pipeline:
 
     def _catch_up(self, state: VehicleState, slew: float) -> float:
         """Account for the period just past, and return the command to go on from."""
-        config, sent, following = self.config, self._steering, self._following
+        config, sent, turn, following = self.config, self._steering, self._turn, self._following
+        turn.update(state)
         if sent is None or not (self.engaged or self._told is not None):
-            previous = self._within_angle(first_angle(config, state) if self._told is None else self._told)
+            previous = self._within_angle(turn.first_angle(state) if self._told is None else self._told)
             self._method.restart(previous)
-            self._following = None if config.method == "paper" else Following(config, previous)
+            self._following = None if config.method == "paper" else Following(config, turn, previous)
             self._astray = None
             return previous
         self._commit(sent)
         if following is None:
             return self._within_angle(sent)
         if not self.engaged:
-            self._following = Following(config, sent)
+            self._following = Following(config, turn, sent)
         elif self._astray is None and (real := following.check(state)) is not None:
             self._astray = self._within_angle(real), math.inf
-        if following.problem and following.unheard:  # or the mismatch would pass for soft tyres
+        if following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()
         if self._astray is not None:
             # The car did not get our commands. So the rows start from its real angle, while they draw ours there.

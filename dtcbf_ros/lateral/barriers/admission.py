@@ -50,12 +50,16 @@ class Admission:
         for body in (True, False) if lane.has_width else (False,):
             rows, overhang = self.rows(body), body != lane.has_width
             if edges := rows.working(plan, demands, window):
-                return Admitted(edges, rows.room_between(plan, demands, edges), caveat, overhang, overhang=overhang)
+                return Admitted(
+                    edges, rows.room_between(plan, demands, edges), caveat, overhang, overhang=overhang
+                )
             near = road.near()
             if edges := rows.working(plan, near, window):
                 # An effort that the far road would take of any car is no reason to overrule this driver.
                 forced = overhang or bool(rows.working(centred(plan), demands, ANY_CHANGE))
-                return Admitted(edges, rows.room_between(plan, near, edges), caveat, forced, overhang=overhang)
+                return Admitted(
+                    edges, rows.room_between(plan, near, edges), caveat, forced, overhang=overhang
+                )
             if edges := rows.relaxed(plan, near, self._config.limits.grip, window):
                 return Admitted(edges, rows.room_between(plan, near, edges), caveat, True, overhang=overhang)
         return None

@@ -45,7 +45,7 @@ class Comfort:
 
     def begin(self, window: Window, response: tuple[float, float]) -> None:
         """Call once per tick. `response` is what a change of command adds to `soon` and `later`."""
-        self._periods, (self._by_soon, self._by_later) = window.held, response
+        self._periods, self._heeded, (self._by_soon, self._by_later) = window.held, window.heeded, response
         # A command that stays for several periods must make the changes of them all.
         self._steps = 1.0 if window.held == 1 else (1 - (1 - self._undone) ** window.held) / self._undone
 
@@ -73,8 +73,11 @@ class Comfort:
         self._rests = (right, left) if right <= left else ((right + left) / 2,) * 2
 
     def law(self, motion: Motion) -> float:
-        """The built-in law, which makes for the centre line, or as near to it as the body fits."""
-        error, able = motion.offset - clamp(0.0, *self._rests), self._able
+        """The built-in law, which makes for the centre line, or as near to it as the body fits.
+
+        A car that does not follow is left where it is: to pull at it would wind the command up.
+        """
+        error, able = motion.offset - clamp(0.0 if self._heeded else motion.offset, *self._rests), self._able
         wanted = pull(error, motion.velocity, self._demand, self._to_centre, self._damping, able, self._speed)
         return self._steps * (self._unpulled(motion) + self._per_acceleration * wanted)
 
