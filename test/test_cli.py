@@ -136,8 +136,8 @@ def test_a_run_that_ends_off_the_road_says_so(dtcbf, tmp_path):
 
 
 def test_an_inertia_in_tonnes_is_questioned(dtcbf):
-    assert "yaw_inertia" in dtcbf("check", "default", "--set", "vehicle.yaw_inertia=2.3")[2]
-    assert not dtcbf("check", "racecar")[2].count("yaw_inertia")
+    assert "yaw_inertia" in dtcbf("check", "paper", "--set", "vehicle.yaw_inertia=2.3")[2]
+    assert dtcbf("check", "racecar")[::2] == (0, "")
 
 
 def test_without_ros_sim_runs_and_demo_says_how_to_get_it():

@@ -55,7 +55,8 @@ def test_the_second_releases_parameters_keep_their_values_and_their_braking(dtcb
     loaded = json.loads(json.dumps(values(load_config(V2 / "parameters.yaml"))))
     assert len(written) == 64 and written.items() <= loaded.items()
     assert loaded["limits.emergency_deceleration"] == written["limits.max_deceleration"] == 2.5
-    assert dtcbf("check", V2 / "parameters.yaml")[0] == 0
+    status, output, _ = dtcbf("check", V2 / "parameters.yaml")
+    assert status == 0 and "add limits.emergency_deceleration" in output
 
 
 def test_the_second_releases_scenario_runs(dtcbf):

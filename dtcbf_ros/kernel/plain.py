@@ -135,7 +135,7 @@ def in_order(xs: Column, ys: Column, most: float) -> bool:
     return bool(xs[-1] < _FARTHEST and (along[:-1] <= along[1:]).all() and np.abs(ys).max() <= most)
 
 
-def extremes(values: Column, count: int) -> tuple[float, float]:
+def extremes(values: "Column | Array", count: int) -> tuple[float, float]:
     """The least and the most of the first `count` values, which must be finite."""
     first = np.frombuffer(values)[:count]
     return first.item(first.argmin()), first.item(first.argmax())

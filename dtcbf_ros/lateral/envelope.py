@@ -40,7 +40,7 @@ class Reach(NamedTuple):
 
 
 def envelope(config: Config) -> tuple[list[Reach], list[str]]:
-    """What can be held and what is proved, at speeds that suit the car's size; and the checker's objections."""
+    """What can be held and what is proved, at speeds that suit the car; and the checker's objections."""
     full_size = config.vehicle.wheelbase > 1
     speeds = (1.0, 3.0, 5.0, 10.0, 20.0, 30.0, 35.0, 40.0) if full_size else (0.5, 1.0, 2.0, 4.0, 8.0)
     pipeline = Pipeline(config, prepare=False)

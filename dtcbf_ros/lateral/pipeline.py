@@ -13,7 +13,7 @@ from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.decider import UNCHANGED, Decider
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, check_lanes
 from dtcbf_ros.lateral.inputs.corridor import Corridor
-from dtcbf_ros.lateral.inputs.following import WRONG_SENSOR, Following
+from dtcbf_ros.lateral.inputs.following import WRONG_GAIN, WRONG_SENSOR, Following
 from dtcbf_ros.lateral.inputs.turn import DISPUTED, Turn
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
@@ -152,7 +152,7 @@ class Pipeline:
         least, following = periods if periods < self._periods else self._periods, self._following
         window, self._periods = Window(low, high, periods, 1 if least < 1.5 else round(least)), periods
         if following is not None:
-            window.telling, window.heeded = following.telling, not following.problem
+            window.telling, window.heeded = following.telling, following.problem != WRONG_GAIN
 
         if state.speed >= method.slowest:
             options = method.options(state, lanes, window, nominal is None)
@@ -190,7 +190,7 @@ class Pipeline:
         if following.unheard:  # or the mismatch would pass for soft tyres
             self._method.unlearn()
         if self._astray is not None:
-            # The car did not get our commands. So the rows start from its real angle, while they draw ours there.
+            # The car did not get our commands. The rows start from its real angle, and draw ours there.
             real, before = self._astray
             self._method.restart(real)
             following.realign(real)

@@ -60,7 +60,7 @@ class LaneAdapter:
     """
 
     def __init__(self, config: Config, own_track: bool = False) -> None:
-        """On the pose's `own_track`, that pose is what keeps to the line, whichever point of the car it is."""
+        """On the pose's `own_track`, that pose keeps to the line, whichever point of the car it is."""
         self._config, self.frames, self._own_track = config, Frames(config.timeouts.transform), own_track
         self._sightings = Sightings(config, self.frames)
         self._odometry_check, self._replanning, self._stream = (

@@ -327,9 +327,8 @@ def test_new_parameters_apply_without_a_jump():
         load_config("default", {"filter_nominal": True, "limits.max_offset": 1.5, "actuator.delay": 0.12})
     )
     ticks = loop.run(6)
-    assert abs(ticks[0].command.steering - before) <= 0.004 + 1e-12 and loop.plant.offset == pytest.approx(
-        1.35, abs=0.02
-    )
+    assert abs(ticks[0].command.steering - before) <= 0.004 + 1e-12
+    assert 1.3 < loop.plant.offset <= 1.35
 
 
 def number(usual):

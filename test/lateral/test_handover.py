@@ -10,6 +10,7 @@ from support import Bicycle
 
 from dtcbf_ros import Controller, Lane, Status, load_config
 from dtcbf_ros.lateral.inputs import following
+from dtcbf_ros.sim.metrics import ALLOWANCE
 
 DEFAULT = load_config()
 
@@ -48,9 +49,9 @@ def hand_over(speed, offset, seconds, demand=0.0, sensor=False, told="nothing", 
     return before, np.array(after).T
 
 
-def assert_gentle(offsets, accelerations):
+def assert_gentle(offsets, accelerations, allowance=0.0):
     jerk = np.abs(accelerations[50:] - accelerations[:-50]).max() / 0.5
-    assert np.abs(offsets).max() < 0.9 and np.abs(accelerations).max() <= 2.943 and jerk <= 5
+    assert np.abs(offsets).max() < 0.9 and np.abs(accelerations).max() <= 2.943 + allowance and jerk <= 5
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -84,15 +85,34 @@ def test_a_command_that_would_leave_a_sharp_bend_is_not_let_fall_behind(speed, o
     assert_gentle(*hand_over(speed, offset, 2.2, demand, nominal=0.0)[1][:2])
 
 
-def test_a_person_who_takes_a_bend_with_us_does_not_wind_the_command_up():
-    controller, plant, gaps = Controller(DEFAULT), Bicycle(DEFAULT, 5.0, -0.7), []
+@pytest.mark.parametrize("speed", [5.0, 10.0])
+@pytest.mark.parametrize("ticks", [200, 300, 500])
+def test_a_person_who_takes_a_bend_with_us_does_not_wind_the_command_up(speed, ticks):
+    """They look like steering with a wrong gain, until they let go."""
+    controller, plant, after, curve = Controller(DEFAULT), Bicycle(DEFAULT, speed, -0.7), [], 2 / speed**2
+    for tick in range(ticks + 300):
+        bend, ahead = (curve * min(1, when / 300) for when in (tick, tick + 20))
+        lane = Lane("", plant.offset, plant.heading, bend, [(max(0.0, speed * (3 - tick / 100)), curve)])
+        steering = controller.step(plant.sense(), [lane]).steering
+        wanted = -0.7 - plant.offset - 1.8 * (speed * math.sin(plant.heading) + plant.nu)
+        plant.advance(math.atan(2.7 * (ahead + wanted / speed**2)) if tick < ticks else steering, bend)
+        after += [(plant.offset, plant.acceleration)] * (tick >= ticks - 50)
+    assert_gentle(*np.array(after).T, ALLOWANCE)
+
+
+@pytest.mark.parametrize("gain, speed", [(0.4, 5.0), (0.55, 12.0), (2.2, 5.0)])
+def test_a_driver_who_knows_that_the_steering_has_a_wrong_gain_keeps_the_lane(gain, speed):
+    controller, plant, curve, statuses = Controller(DEFAULT), Bicycle(DEFAULT, speed), 1.5 / speed**2, set()
     for tick in range(800):
-        bend, ahead = (0.08 * min(1, max(0, when / 300)) for when in (tick, tick + 20))
-        lane = Lane("", plant.offset, plant.heading, bend, [(max(0.0, 15 - tick / 20), 0.08)])
-        gaps.append(controller.step(plant.sense(), [lane]).steering - plant.angle)
-        wanted = -0.7 - plant.offset - 1.8 * (5 * math.sin(plant.heading) + plant.nu)
-        plant.advance(math.atan(2.7 * (ahead + wanted / 25)), bend)
-    assert max(gaps[400:]) < 0.08
+        bend, ahead = (curve * min(1, when / 200) for when in (tick, tick + 20))
+        lane = Lane("", plant.offset, plant.heading, bend, [(max(0.0, speed * (2 - tick / 100)), curve)])
+        wanted = -plant.offset - 1.8 * (speed * math.sin(plant.heading) + plant.nu)
+        state = dataclasses.replace(plant.sense(), steering=None)
+        result = controller.step(state, [lane], math.atan(2.7 * (ahead + wanted / speed**2)) / gain)
+        plant.advance(gain * result.steering, bend)
+        statuses.add(result.status)
+        assert abs(plant.offset) < 0.45
+    assert Status.NOT_FOLLOWING in statuses
 
 
 @pytest.mark.parametrize("sensor, cause", [(False, following.NOT_TURNING), (True, following.NOT_STEERING)])
@@ -150,5 +170,4 @@ def test_a_car_that_turns_more_than_configured_is_not_rocked_in_a_banked_bend(se
         steering = controller.step(state, [lane], 0.0, engaged=tick >= 30).steering
         plant.advance(steering if tick >= 30 else held, bend, bank)
         motion.append((plant.offset, plant.acceleration))
-    offsets, accelerations = np.array(motion).T
-    assert_gentle(offsets, accelerations)
+    assert_gentle(*np.array(motion).T, ALLOWANCE)  # this car turns three times as hard as the model

@@ -4,48 +4,26 @@ import dataclasses
 import json
 import math
 import random
-from functools import cache
 
 import numpy as np
 import pytest
-from exact_car import ExactCar, matrices
+from exact_car import ExactCar, hostile_drive, matrices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, Bicycle, drive
 
 from dtcbf_ros import Controller, Lane, VehicleState, load_config
-from dtcbf_ros.cbf import Backup, check_certificate
-from dtcbf_ros.cbf.backup.certificate import Certificate
+from dtcbf_ros.cbf import check_certificate
+from dtcbf_ros.lateral.audit.claims import claims
 from dtcbf_ros.lateral.barriers import assumptions
-from dtcbf_ros.lateral.barriers.design import CENTRE, OUTPUTS, lane_system
-from dtcbf_ros.lateral.barriers.tables import Blend, tables_for, velocity_scale
-from dtcbf_ros.lateral.car.model import ARRIVED, MEASURED, model_at, steady_state
+from dtcbf_ros.lateral.barriers.design import CENTRE
+from dtcbf_ros.lateral.barriers.tables import tables_for
+from dtcbf_ros.lateral.car.model import MEASURED, model_at
+from dtcbf_ros.lateral.envelope import cautions
 from dtcbf_ros.lateral.pipeline import Pipeline
 
 DEFAULT = load_config()
 PROFILES = [path.stem for path in sorted(ROOT.glob("config/*.yaml")) if load_config(path).method != "paper"]
-
-
-@cache
-def claims(config, speed, age=0):
-    """The car at exactly this speed, and the backup and rows that the controller blends for it."""
-    tables = tables_for(config)
-    blend = Blend(tables)
-    blend.move_to(speed, age)
-    gains, steady = blend.gains, steady_state(config.vehicle, speed)
-    change, preview = gains.feedback / velocity_scale(speed), gains.previews[0].copy()
-    preview[0] -= preview.sum() + change @ steady
-    backup = Backup(change + np.eye(6)[ARRIVED], gains.observers[0], -change[0], preview)
-    parts = (
-        gains.nominal,
-        gains.spread,
-        blend.margins.reserve,
-        blend.margins.mismatch[:, None],
-        blend.margins.start,
-    )
-    rows = [part.reshape(OUTPUTS, tables.rows, *part.shape[1:]).swapaxes(0, 1) for part in parts]
-    certificate = Certificate(tables.steps, tables.basis(speed), tables.shapes[:, None], *rows)
-    return lane_system(config, model_at(config, speed), tables.delay + age), backup, certificate
 
 
 def between_tables(config, speed):
@@ -116,8 +94,8 @@ def worst_errors(config, speed, ticks, binds, ahead):
 
 
 @pytest.mark.parametrize("speed, ahead", [(10.0, 10), (20.0, 10), (20.0, 200)])
-def test_the_worst_errors_and_driver_come_within_2_cm_of_the_limit_and_never_pass_it(speed, ahead):
-    """The barrier alone: the comfort rows keep the car further in, on purpose."""
+def test_the_worst_errors_and_driver_come_within_5_cm_of_the_limit_and_never_pass_it(speed, ahead):
+    """The barrier alone: comfort keeps the car further in. The rest is kept for a change of speed."""
     errors, car, controller = (
         worst_errors(DEFAULT, speed, 250 + ahead, 200, ahead),
         ExactCar(DEFAULT, speed),
@@ -129,7 +107,7 @@ def test_the_worst_errors_and_driver_come_within_2_cm_of_the_limit_and_never_pas
         for signs in [errors[0]] * 300 + list(errors)
     ]
     assert (
-        0.88 <= max(offset for _, offset in run) <= 0.9
+        0.85 <= max(offset for _, offset in run) <= 0.9
         and np.mean([certified for certified, _ in run[50:]]) > 0.99
     )
 
@@ -155,6 +133,13 @@ def test_once_certified_no_bounded_errors_and_no_driver_leave_the_lane(speed, la
     assert certified > 100
 
 
+@pytest.mark.parametrize("profile, seed", [*(("default", seed) for seed in range(8)), ("racecar", 0)])
+def test_nor_do_changes_of_speed_in_a_lane_that_narrows(profile, seed):
+    run = [(car.clearance(), result.certified) for car, result in hostile_drive(load_config(profile), seed)]
+    clearances, certified = np.array(run).T
+    assert 0 <= clearances.min() < 0.45 and certified.mean() > 0.4
+
+
 def test_check_says_where_the_proof_holds(dtcbf):
     rows = {row["speed"]: row for row in json.loads(dtcbf("check", "default", "--json")[1])["envelope"]}
     assert all(
@@ -164,7 +149,7 @@ def test_check_says_where_the_proof_holds(dtcbf):
     blurred = json.loads(dtcbf("check", "default", "--set", "bounds.offset=0.8", "--json")[1])["envelope"]
     assert not any(row["proved"] for row in blurred)
     assert "proof holds" in dtcbf("check", "paper")[1] and "| yes" not in dtcbf("check", "paper")[1]
-    assert "no effect" in dtcbf("check", "default", "--set", "noise.lateral_velocity=0.1")[2]
+    assert "no effect" in cautions(load_config("default", {"noise.lateral_velocity": 0.1}))[0]
 
 
 def after_a_while(change, seconds=0.3, **parameters):
@@ -182,7 +167,7 @@ def after_a_while(change, seconds=0.3, **parameters):
 @pytest.mark.parametrize(
     "change, caveat",
     [
-        (lambda time: (VehicleState(20 + time), Lane()), assumptions.CHANGING_SPEED),
+        (lambda time: (VehicleState(20 + 8 * time), Lane()), assumptions.CHANGING_SPEED),
         (lambda time: (VehicleState(1.0), Lane()), assumptions.CRAWLING),
         (lambda time: (VehicleState(20.0, age=time), Lane()), assumptions.STALE),
         (lambda time: (VehicleState(20.0, lane_age=0.15), Lane()), assumptions.STALE),

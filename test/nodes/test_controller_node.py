@@ -163,8 +163,9 @@ def test_the_lifecycle(bench):
             feeder.send()
         transition(bench, Transition.TRANSITION_ACTIVATE)
         assert len(feeder.commands) == count
+        turning = {"steering": angle, "yaw_rate": 10 / 2.7 * angle / 2}  # which is still building up
         bench.until(
-            lambda count=count: len(feeder.commands) > count, lambda angle=angle: feeder.tick(steering=angle)
+            lambda count=count: len(feeder.commands) > count, lambda turning=turning: feeder.tick(**turning)
         )
         assert feeder.commands[count].steering_angle == pytest.approx(angle, abs=0.004 + 1e-12)
         transition(bench, Transition.TRANSITION_DEACTIVATE)

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 
@@ -38,6 +36,33 @@ def test_the_drives_are_as_hard_as_the_row_says():
 
 def test_a_hostile_driver_gets_the_same_car_road_and_speeds():
     competent, hostile = build(Pair(5)), build(Pair(5, hostile=True))
-    assert updated(hostile.scenario, {"driver": competent.scenario.driver}).road == competent.scenario.road
+    assert (hostile.scenario.road, hostile.scenario.plant.car) == (competent.scenario.road, "config")
     assert hostile.belief == competent.belief != competent.truth
     assert hostile.speeds.tolist() == competent.speeds.tolist()
+
+
+def test_a_fault_changes_only_its_sensor_and_only_from_its_start():
+    drive = build(Pair(1))._replace(fault=None)
+    healthy = [state for state, _, _ in alone(drive)]
+    faulty = [
+        state for state, _, _ in alone(drive._replace(fault=Fault("lateral_velocity", "biased", 4.0, 1.0)))
+    ]
+    assert faulty[:399] == healthy[:399] and len(healthy) == 800
+    assert faulty[401:] == [
+        state._replace(lateral_velocity=state.lateral_velocity + 1) for state in healthy[401:]
+    ]
+
+
+def test_the_row_passes_and_a_van_that_speeds_up_in_a_hard_bend_raises_no_alarm():
+    row = row_of([Pair(1), Pair(194)])
+    assert (row.passed, row.departures) == (True, 0) and "keeps the lane in 2" in row.detail
+
+
+def test_the_row_fails_if_the_layer_loses_a_lane_that_the_driver_kept(monkeypatch):
+    def timid(pair):
+        drive = build(pair)
+        return drive._replace(belief=updated(drive.belief, {"actuator.max_angle": 0.01}))
+
+    monkeypatch.setattr(paired, "build", timid)
+    row = row_of([Pair(1)])
+    assert (row.passed, row.departures) == (False, 1)

@@ -7,7 +7,7 @@ from distributed import LocalCluster
 from dtcbf_ros import load_config
 from dtcbf_ros.sim import sweep
 
-ARGUMENTS = ("sweep", "ncap_drift", "--duration=4", "--seeds=2", "--grid=barrier.margin=0,0.15,0.3")
+ARGUMENTS = ("sweep", "ncap_drift", "--duration=4", "--seeds=2", "--grid=barrier.margin=0,0.2,0.3")
 
 
 def test_the_same_table_on_one_core_two_and_a_cluster(dtcbf, tmp_path):
@@ -20,7 +20,7 @@ def test_the_same_table_on_one_core_two_and_a_cluster(dtcbf, tmp_path):
 
 
 def test_the_best_safe_setting_is_saved(dtcbf, tmp_path):
-    summary = json.loads(dtcbf(*ARGUMENTS, "--jobs=1", "--min-margin=0.145", "--out", tmp_path, "--json")[1])
+    summary = json.loads(dtcbf(*ARGUMENTS, "--jobs=1", "--min-margin=0.18", "--out", tmp_path, "--json")[1])
     assert [row["safe"] for row in summary["settings"]] == [False, True, True]
     best = min(summary["settings"][1:], key=lambda row: row["jerk"])["setting"]
     assert load_config(tmp_path / "best.yaml") == load_config("default", {**best, "filter_nominal": True})

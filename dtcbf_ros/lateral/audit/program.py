@@ -2,6 +2,7 @@
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from dtcbf_ros.cbf.formula import Array
@@ -48,7 +49,7 @@ class Polytope:
             self._solver.clearSolver()
         return False
 
-    def _add(self, rows: Array) -> None:
+    def _add(self, rows: NDArray[np.intp]) -> None:
         table, floors = sparse.csr_array(self._matrix[rows]), np.full(len(rows), -np.inf)
         entries = table.nnz, table.indptr, table.indices, table.data
         self._solver.addRows(len(rows), floors, self._bounds[rows], *entries)

@@ -75,7 +75,7 @@ class Comfort:
     def law(self, motion: Motion) -> float:
         """The built-in law, which makes for the centre line, or as near to it as the body fits.
 
-        A car that does not follow is left where it is: to pull at it would wind the command up.
+        A car that only half follows may be in a person's hands. To pull at it would wind the command up.
         """
         error, able = motion.offset - clamp(0.0 if self._heeded else motion.offset, *self._rests), self._able
         wanted = pull(error, motion.velocity, self._demand, self._to_centre, self._damping, able, self._speed)

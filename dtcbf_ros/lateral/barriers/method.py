@@ -23,7 +23,7 @@ class Window:
     periods: float = 1.0
     held: int = 1  # periods for which this command is likely to stay
     telling: bool = True  # whether its tyres can be learnt from the car's motion
-    heeded: bool = True  # whether the car does as it is told
+    heeded: bool = True  # false if it turns with the commands, but far from as much
 
 
 @dataclass(slots=True)

@@ -104,7 +104,7 @@ def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
     doubts[:, SIDEWAYS] += (blend.ceiling / blend.speed - 1) * np.abs(nominal[:, SIDEWAYS])
     doubts[:, CHANGE : AIM + 1] = doubts[ACCELERATION * times : CENTRE * times] = 0.0
     doubts[CENTRE * times :, -1] += _last_crawl(config, blend)[: len(nominal) - CENTRE * times]
-    # Along a road, the steering's angle grows at most with the square of the speed, and its rate with the cube.
+    # On a given road, the angle grows at most with the square of the speed, and its rate with the cube.
     for output, power in ((ANGLE, 2), (RATE, 3)):
         part, share = doubts[output * times :][:times], (blend.speed / blend.ceiling) ** power
         part *= share

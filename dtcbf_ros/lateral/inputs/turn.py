@@ -65,7 +65,7 @@ class Turn:
         self._apart_for = self._apart_for + config.period if abs(sensed - implied) > allowed else 0.0
 
     def first_angle(self, state: VehicleState) -> float:
-        """The tyre angle without any command to go by: from its sensor, or from the turn that the car is in."""
+        """The tyre angle without any command to go by: from its sensor, or from the car's turn."""
         config = self._config
         if abs(state.speed) < 0.5:
             return state.steering or 0.0
@@ -80,7 +80,7 @@ class Turn:
         return implied + 0.3 * gap if abs(gap) < 3 * config.noise.steering else state.steering
 
     def _set_speed(self, speed: float) -> None:
-        """`for_angle` and `for_turn` are how far the measured and the implied angle may be from the real one."""
+        """`for_angle` and `for_turn` are how far the measured and the implied angle may be off."""
         config, vehicle, self._speed = self._config, self._config.vehicle, speed
         speed, gradient = max(speed, self._crawl), understeer(vehicle)
         self._per_turn = max(vehicle.wheelbase + gradient * speed * speed, vehicle.wheelbase / 2)
