@@ -25,7 +25,7 @@
       brake_delay: 0.5  # From a lower speed command to full braking: dead time and lag. (s)
     limits:
       max_offset: 0.9  # Largest offset from the centre of a lane that has no width. (m)
-      max_acceleration: 2.943  # Largest lateral acceleration: total, or with method paper relative to the lane. (m/s^2)
+      max_acceleration: 2.943  # Largest lateral acceleration, unless the lane needs more. Method paper: relative to the lane. (m/s^2)
       max_jerk: 5.0  # Largest lateral jerk, unless the lane needs more. (m/s^3)
       max_deceleration: 3.0  # Braking for what lies ahead, or for a lost nominal command. (m/s^2)
       emergency_deceleration: 7.5  # Hardest braking that can be relied on; max_deceleration where a file omits it. (m/s^2)

@@ -57,7 +57,7 @@ class Limits:
     )
     max_acceleration: float = setting(
         2.943,
-        "Largest lateral acceleration: total, or with method paper relative to the lane.",
+        "Largest lateral acceleration, unless the lane needs more. Method paper: relative to the lane.",
         "m/s^2",
         0.1,
         30,
