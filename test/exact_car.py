@@ -83,7 +83,7 @@ def hostile_drive(config, seed, ticks=1000):
     """
     draw, limits, size = random.Random(seed), config.limits, math.sqrt(config.vehicle.wheelbase / 2.7)
     speed, lock = size * draw.uniform(6, 33), config.actuator.max_angle
-    bend, edges = draw.choice([0, 1, -1]) * min(1.5 / speed**2, 0.01 / size**2), ()
+    bend, edges = draw.choice([0, 1, -1]) * min(1.5 / speed**2, 0.01 / size), ()
     if draw.random() < 0.5:
         half, start = config.vehicle.width / 2 + limits.max_offset, speed * draw.uniform(4, 8)
         right, left = (draw.choice([0.0, draw.uniform(0.1, 0.5)]) * limits.max_offset for _ in range(2))
