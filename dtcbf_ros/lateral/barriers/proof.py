@@ -44,7 +44,7 @@ class Proof:
     """Remembers the last backup that it admitted, which takes over where no other can."""
 
     def __init__(self, config: Config, blend: Blend) -> None:
-        self._config, self._blend = config, blend
+        self._config, self._blend, self._slower = config, blend, Blend(blend.tables)
         self._proved: dict[Rows, ProvedRows] = {}
         self._stride = 0.0  # m in a tick
         self.forget()
@@ -128,7 +128,7 @@ class Proof:
 
     def _over(self, rows: Rows) -> ProvedRows:
         if rows not in self._proved:
-            self._proved[rows] = ProvedRows(self._config, self._blend, rows)
+            self._proved[rows] = ProvedRows(self._config, self._blend, rows, self._slower)
         return self._proved[rows]
 
     def _held(self, lane: str) -> _Offer | None:

@@ -36,10 +36,12 @@ class ProvedRows:
     coordinates, the first estimate's errors, the change of command, the aim, the `Bends`, the drift, and one.
     """
 
-    def __init__(self, config: Config, blend: Blend, rows: Rows) -> None:
+    def __init__(self, config: Config, blend: Blend, rows: Rows, slower: Blend | None = None) -> None:
+        """`slower` is moved to that lower speed. To give one saves the time of making it."""
         tables, self._slew = blend.tables, config.actuator.max_rate * config.period
         self._fading, self._steps, self._times = blend.gains.fading, tables.steps.tolist(), tables.rows
-        lost, slower = hardest_braking(config) * _MANOEUVRE / bandwidth(config, blend.speed), Blend(tables)
+        lost = hardest_braking(config) * _MANOEUVRE / bandwidth(config, blend.speed)
+        slower = slower or Blend(tables)
         slower.move_to(blend.speed - lost, blend.age)
         self._rows = first, second = rows, Rows(config, slower, rows.body)
         same_road, later = _by_distance(slower.speed / blend.speed), _doubts(config, slower, second)
@@ -47,12 +49,16 @@ class ProvedRows:
         self.nominal = nominal = np.vstack([first.nominal, second.nominal @ same_road])
         self.polygon = Polygon(nominal, nominal[:, CHANGE], nominal[:, AIM])
         self.doubts = np.vstack([_doubts(config, blend, first), later])
+        self._widths: tuple[Demands | None, Array] = None, np.empty(0)  # the last, of a lane without edges
 
     def limits(self, demands: Demands) -> tuple[Array | None, Array]:
         """The middles and the widths."""
+        if demands.sides is None and demands == self._widths[0]:
+            return None, self._widths[1]
         first, second = (rows.limits(demands) for rows in self._rows)
         widths = np.concatenate([first.widths, second.widths])
         if first.middles is None or second.middles is None:
+            self._widths = demands, widths
             return None, widths
         return np.concatenate([first.middles, second.middles]), widths
 
