@@ -83,5 +83,7 @@ def test_a_standing_car_is_safe_only_with_its_whole_body_in_the_lane():
     assert not settled([Lane(offset=1.0, width=3.6)], 0.0).safe
     assert not settled([Lane(offset=0.5, heading_error=0.3, width=3.6)], 0.0).safe
     assert not settled([Lane(edges=[(0.0, -3.0, 0.5)])], 0.0).safe
+    post = [(0.9, -1.8, 1.8), (1.0, -1.8, 0.3), (1.4, -1.8, 0.3), (1.5, -1.8, 1.8)]
+    assert not settled([Lane(edges=post)], 0.0).safe
     assert not settled([Lane(end_distance=1.0)], 0.0).safe
     assert settled([Lane(offset=0.895)], 0.0).safe and not settled([Lane(offset=0.895)], 0.09).safe

@@ -140,6 +140,28 @@ def test_nor_do_changes_of_speed_in_a_lane_that_narrows(profile, seed):
     assert 0 <= clearances.min() < 0.45 and certified.mean() > 0.4
 
 
+def test_a_held_backup_is_dropped_for_a_short_bend_that_it_was_not_proved_for():
+    road = [(49.0, 0.0), (53.2, 0.03), (57.4, 0.03), (61.6, 0.0)]
+    car, controller = ExactCar(DEFAULT, 7.0, road=road, edges=[(0.0, -1.15, 1.15)]), Controller(DEFAULT)
+    for tick in range(1000):
+        result = car.tick(controller, -0.6 if tick > 60 else None, np.array([-0.9, -0.9, 1, 1, 0, 0]))
+        assert car.clearance() > 0 and (result.certified or not 100 < tick < 300)
+
+
+@pytest.mark.parametrize("braking, share", [(3.0, 1.0), (7.5, 0.9)])
+def test_errors_within_their_bounds_stay_certified_while_the_car_brakes(braking, share):
+    car, controller, errors = (
+        ExactCar(DEFAULT, 20.0),
+        Controller(DEFAULT),
+        share * np.array([1, 1, 0, 0, 1, 0]),
+    )
+    for _ in range(400):
+        car.tick(controller, None, errors)
+    while car.speed > 2.1:
+        assert car.tick(controller, None, errors).certified
+        car.speed -= braking / 100
+
+
 def test_check_says_where_the_proof_holds(dtcbf):
     rows = {row["speed"]: row for row in json.loads(dtcbf("check", "default", "--json")[1])["envelope"]}
     assert all(

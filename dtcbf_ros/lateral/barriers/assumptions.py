@@ -71,7 +71,7 @@ class Assumptions:
         self.settled += 1
         abrupt = self._too_abrupt(config, speed)
         if estimator.jumped or estimator.speed < slowest:
-            self.settled, seconds, caveat = 0, config.actuator.delay + WARM_UP, STARTING
+            self.settled, seconds, caveat = 0, max(seconds, config.actuator.delay + WARM_UP), STARTING
         elif abrupt or surprised:
             self.settled, seconds, caveat = 0, _PROBATION, CHANGING_SPEED if abrupt else BEYOND_BOUNDS
         self._waiting = seconds, caveat

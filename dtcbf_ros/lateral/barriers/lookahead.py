@@ -17,7 +17,8 @@ from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 # The backup plans on this share of the acceleration allowed, which leaves some to answer errors with.
 # In a tight curve it still has the second share of limits.max_acceleration on top of the curve's own.
-PLANNED, _SPARE = 0.87, 0.12
+PLANNED, SPARE = 0.87, 0.12
+_ROUNDING = 1e-12  # 1/m
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
 
@@ -30,7 +31,8 @@ def linear_curvature(config: Config, speed: float, furthest: float) -> float:
 @dataclass(slots=True)
 class Road:
     lane: Corridor
-    curvatures: Array  # at each tick from the estimate's
+    stations: Array  # m from the estimate, at each tick from its own
+    curvatures: Array  # there
     coming: Array  # those from where this tick's command arrives
     tightest: float
     linear: float  # the curvature up to which the model holds in this lane
@@ -47,6 +49,12 @@ class Road:
             limit, sides = (left - right) / 2, (np.minimum(sides[0], right), np.maximum(sides[1], left))
         return Demands(limit, acceleration, math.inf, sides)
 
+    def continues(self, earlier: "Road", travelled: float, error: float) -> bool:
+        """Whether it bends as the `earlier` did, which kept its last curvature. Each may be off by `error`."""
+        expected = np.interp(self.stations + travelled, earlier.stations, earlier.curvatures)
+        misplaced = kernel.steepest(earlier.curvatures)  # by a tick, as the samples fall
+        return bool(np.abs(self.curvatures - expected).max() <= 2 * error + misplaced + _ROUNDING)
+
 
 class Lookahead:
     """At one speed, and for an estimate that is `span` ticks behind the command's arrival."""
@@ -57,7 +65,7 @@ class Lookahead:
         self._stride, self._square = speed * config.period, pace * pace
         by_lock = math.tan(config.actuator.max_angle) / steering_per_curvature(config.vehicle, pace)
         self.sharpest = min(by_lock, config.limits.grip / self._square)  # that the car can follow at all
-        self._mild = (PLANNED - _SPARE) * self._most / self._square
+        self._mild = (PLANNED - SPARE) * self._most / self._square
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - span, len(tables.shapes))
         self._stations = self._stride * (span + ticks)
@@ -95,7 +103,18 @@ class Lookahead:
             asked = kernel.steepest(curvatures[: self._near.stop]) * self._square * config.rate
             jerk += asked if asked > jerk else 0.0
         demands, coming = Demands(limit, near, far, sides), curvatures[self._span :]
-        return Road(lane, curvatures, coming, tightest, linear, demands, allowed, jerk, self._near_rows)
+        return Road(
+            lane,
+            self._stations,
+            curvatures,
+            coming,
+            tightest,
+            linear,
+            demands,
+            allowed,
+            jerk,
+            self._near_rows,
+        )
 
     def possible(self, road: Road) -> tuple[Array, Array]:
         """The curvatures cut to what the car can do: all that are to come, and only the far ones."""
@@ -113,5 +132,5 @@ class Lookahead:
     def _planned(self, asked: float) -> float:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
         step, usual = self._most / 50, PLANNED * self._most
-        planned = max(asked + _SPARE * self._most, PLANNED * self._allowed(asked))
+        planned = max(asked + SPARE * self._most, PLANNED * self._allowed(asked))
         return usual if planned <= usual else math.ceil(planned / step) * step

@@ -18,7 +18,6 @@ from dtcbf_ros.lateral.car.model import OFFSET, STATES
 from dtcbf_ros.lateral.decide.law import authority
 
 _SAME_COMMAND = 1e-9
-_ROUNDING = 1e-12  # 1/m; two previews may err by their whole bound, one each way
 
 
 class _Offer(NamedTuple):
@@ -27,7 +26,6 @@ class _Offer(NamedTuple):
     edges: Edges
     aim: float  # the one that is wished
     age: int
-    far_curvature: float
     ceiling: float
     road: Road
     travelled: float = 0.0  # m since then
@@ -94,19 +92,17 @@ class Proof:
     ) -> Admitted | None:
         """`age` is that of the estimate, and `settled` the ticks that it has had since its start."""
         lane, coming, demands = road.lane, road.coming, road.demands
-        proved, far = self._over(rows), coming.item(-1)
+        proved = self._over(rows)
         doubt = proved.doubt(plan, demands, self._bends(road, plan), settled)
         if edges := proved.proved(plan, doubt, demands, window):
-            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, far, self._blend.ceiling, road)
+            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, self._blend.ceiling, road)
             return Admitted(edges, rows.room_between(plan, demands, edges), "")
 
         held, gains = self._held(lane.id), self._blend.gains
         if held is None or held.age != age or speed > held.ceiling:
             return None
         travelled = held.travelled + speed * self._config.period
-        if demands.closes_in(held.road.demands) or narrower(
-            self._config, held.road.lane, lane, travelled, True
-        ):
+        if not self._as_promised(road, held.road, travelled):
             return None
         held = held._replace(ceiling=min(held.ceiling, self._blend.ceiling), travelled=travelled)
         foreseen = gains.previews[0].dot(coming[: gains.previews.shape[1]] - plan[BEND])
@@ -116,8 +112,7 @@ class Proof:
             return None
         edge = clamp(float(change), *window), held.aim, held.aim
         self._offered[lane.id] = held._replace(edges=(edge, edge))
-        same_road = abs(far - held.far_curvature) <= 2 * self._config.bounds.curvature + _ROUNDING
-        room, caveat = rows.room(plan, demands), "" if same_road else OUTSIDE_SET
+        room, caveat = rows.room(plan, demands), OUTSIDE_SET if abs(edge[0] - change) > _SAME_COMMAND else ""
         return Admitted((edge, edge), room, caveat, forced=True, ceiling=held.ceiling)
 
     def has_way_in(self, rows: Rows, road: Road, plan: Array, settled: int) -> bool:
@@ -130,6 +125,15 @@ class Proof:
         if rows not in self._proved:
             self._proved[rows] = ProvedRows(self._config, self._blend, rows, self._slower)
         return self._proved[rows]
+
+    def _as_promised(self, road: Road, promise: Road, travelled: float) -> bool:
+        """A backup holds only on the road that it was proved for."""
+        config = self._config
+        if road.demands.closes_in(promise.demands) or narrower(
+            config, promise.lane, road.lane, travelled, True
+        ):
+            return False
+        return road.continues(promise, travelled, config.bounds.curvature)
 
     def _held(self, lane: str) -> _Offer | None:
         """With the aim that goes with the last command, if the proof admitted that in this lane."""

@@ -9,6 +9,7 @@ from dtcbf_ros.kernel import clamp
 
 _TIMES_BOUNDS = (2.0, 3.0)  # surprises in offset and heading, over the most that bounded errors can give
 _STRAINED, _STRAINED_FOR = 2.0, 2.0  # the same in heading, from which nothing is learnt for so many s
+_SAME = 1.001  # a limit that fades to within this ratio of its new value has reached it
 _PATIENCE = 0.2  # s that they must last
 _REMEMBERED = 1.0  # s for which they are reported
 _MOST_JUMPS, _JUMP_MEMORY = 2.5, 2.0  # jumps of the lane that may come within about so many s
@@ -34,7 +35,7 @@ class Agreement:
 
     def __init__(self) -> None:
         self._lasted = self._left = self._jumps = self._omitted = self._swing = 0.0
-        self._problem = ""
+        self._problem, self._most = "", [0.0] * 6
         self.surprised = False  # whether errors within the bounds cannot explain the input
         self.strained = 0.0  # s for which the lanes and the gyro still count as out of step
 
@@ -59,7 +60,12 @@ class Agreement:
         self._swing = clamp(self._swing * kept, abs(turn), math.inf)
         if shifted or self._jumps:
             self._jumps += shifted - self._jumps * period / _JUMP_MEMORY
-        self.surprised = kernel.exceeds(surprises, most)
+        if most != self._most:  # the surprises still hold what the errors could do at the speeds before
+            self._most = [
+                old + (now - old) * (1 - kept) if old > _SAME * now else now
+                for old, now in zip(self._most, most)
+            ]
+        self.surprised = kernel.exceeds(surprises, self._most)
         found = self._contradiction(config, surprises, most) if self.surprised else ""
         self.strained, self._left = self.strained - period, self._left - period
         self._lasted = self._lasted + period if found else 0.0

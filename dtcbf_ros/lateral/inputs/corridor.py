@@ -119,8 +119,10 @@ class Corridor:
         return self.limit if self.edges is None else max(map(abs, self.edges.span_at(0.0)))
 
     def overhangs(self, length: float) -> bool:
-        """Whether either end of a body so long is beyond a limit."""
-        for along in (-length / 2, length / 2):
+        """Whether a body so long is beyond a limit: at either end, or where an edge has a corner."""
+        corners = () if self.edges is None else self.edges.distances
+        first, last = bisect_right(corners, -length / 2), bisect_left(corners, length / 2)
+        for along in (-length / 2, length / 2, *corners[first:last]):
             right, left = self.span_at(along)
             offset = self.offset + along * math.sin(self.heading) - along * along / 2 * self.curvatures[0]
             if not right <= offset <= left:
