@@ -14,7 +14,7 @@ from dtcbf_ros.config.schema import Noise
 from dtcbf_ros.lateral.audit.claims import claims
 from dtcbf_ros.lateral.audit.speeds import check_speed_changes
 from dtcbf_ros.lateral.barriers.lookahead import PLANNED
-from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
+from dtcbf_ros.lateral.barriers.proved import SETTLED, Bends, ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Demands, Rows
 from dtcbf_ros.lateral.barriers.tables import PLAN, Blend, tables_for
 from dtcbf_ros.lateral.car.bicycle import understeer
@@ -23,8 +23,6 @@ from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.lateral.inputs.checks import check_lanes
 from dtcbf_ros.lateral.pipeline import Pipeline
 from dtcbf_ros.lateral.types import Lane, VehicleState
-
-_SETTLED = 10**9  # ticks
 
 
 class Reach(NamedTuple):
@@ -79,7 +77,7 @@ def certified_set(config: Config, speed: float, age: int = 0) -> Callable[[float
             offset + drift * (blend.tables.delay + age) * config.period,
             drift / speed,
         )
-        doubt = proved.doubt(plan, demands, Bends(), _SETTLED)
+        doubt = proved.doubt(plan, demands, Bends(), SETTLED)
         return abs(offset) <= limit >= rows.narrowest and bool(
             proved.proved(plan, doubt, demands, (-math.inf, math.inf))
         )

@@ -13,7 +13,6 @@ from dtcbf_ros.lateral.decide.law import authority, kept_margin
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
-_CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
 _DAMPED = 0.75  # share of the backup's pull on the offset that does not overshoot
 _STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
 
@@ -25,9 +24,8 @@ class Comfort:
     the offset and its velocity. `pull` is the same near the aim, and saturates away from it.
     """
 
-    def __init__(self, config: Config, gains: Gains, speed: float, resting_margin: float) -> None:
-        """The margin is what the barrier needs."""
-        self._config, self._speed, self._margin = config, speed, _CLEAR * resting_margin
+    def __init__(self, config: Config, gains: Gains, speed: float) -> None:
+        self._config, self._speed = config, speed
         self._square, self._allowed = speed * speed, (config.limits.max_acceleration, config.limits.max_jerk)
         self.able = self._able = authority(config, speed)
         self._soon = max(JERK_TIME * config.rate, 1.0)  # ticks
@@ -49,8 +47,8 @@ class Comfort:
         # A command that stays for several periods must make the changes of them all.
         self._steps = 1.0 if window.held == 1 else (1 - (1 - self._undone) ** window.held) / self._undone
 
-    def enter(self, road: Road, curvature: float) -> None:
-        """Call for each lane before the methods below, with its curvature where the command arrives."""
+    def enter(self, road: Road, curvature: float, needed: float) -> None:
+        """Call first for each lane, with its curvature where the command arrives, and the rows' margin."""
         config, lane, sides = self._config, road.lane, road.demands.sides
         if (road.acceleration, road.jerk) != self._allowed:
             self._allowed = road.acceleration, road.jerk
@@ -64,7 +62,7 @@ class Comfort:
             if right > left:  # no one offset serves all the way
                 right, left = sides[0].item(road.near_rows), sides[1].item(road.near_rows)
         half = (left - right) / 2
-        margin = min(max(kept_margin(config, half), self._margin), half)
+        margin = min(max(kept_margin(config, half), needed), half)
         right, left = right + margin, left - margin
         if lane.has_width and curvature:
             half = config.vehicle.length / 2

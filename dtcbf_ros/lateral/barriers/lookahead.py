@@ -50,7 +50,7 @@ class Road:
         return Demands(limit, acceleration, math.inf, sides)
 
     def continues(self, earlier: "Road", travelled: float, error: float) -> bool:
-        """Whether it bends as the `earlier` did, which kept its last curvature. Each may be off by `error`."""
+        """Whether it bends as the `earlier` did, which kept its last curvature. Each may err by `error`."""
         expected = np.interp(self.stations + travelled, earlier.stations, earlier.curvatures)
         misplaced = kernel.steepest(earlier.curvatures)  # by a tick, as the samples fall
         return bool(np.abs(self.curvatures - expected).max() <= 2 * error + misplaced + _ROUNDING)

@@ -30,6 +30,7 @@ from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
+_CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
 
@@ -175,9 +176,8 @@ class PredictiveMethod:
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
         self._pace = max(speed, blend.tables.slowest)
-        limits = config.limits
-        margin = self._admission.rows(False).resting_margin(limits.max_offset, limits.max_acceleration / 3)
-        self._comfort = Comfort(config, blend.gains, self._pace, margin)
+        self._margin = _CLEAR * self._admission.rows(False).resting_margin()
+        self._comfort = Comfort(config, blend.gains, self._pace)
         self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
 
     def _option(self, lane: Corridor, changes: Interval, caveat: str, by_law: bool, sided: bool) -> Option:
@@ -196,19 +196,18 @@ class PredictiveMethod:
             clamp(lane.room, -math.inf, MAX_HEADING - abs(lane.heading)),
             self._assumptions.settled,
         )
+        margin = self._margin
         if not caveat:
             proving, caveat = proof.judge(rows, road)
             if proving:
+                margin = max(margin, proof.resting_margin(rows))  # so comfort leads into the certified set
                 fixed = np.concatenate([fixed, plan[STATES:]])
                 if admitted := proof.admit(rows, road, fixed, changes, self._speed, estimator.age, settled):
                     used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
             admitted = admission.admit(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
-            # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
-            if admitted and not caveat and proof.has_way_in(rows, road, plan, settled):
-                admitted.forced, admitted.sharp = True, admitted.forced
 
-        self._comfort.enter(road, motion.curvature)
+        self._comfort.enter(road, motion.curvature, margin)
         if admitted is None:
             option = self._lost(inside, motion, changes, rows.room(plan, road.demands))
         else:
@@ -225,7 +224,7 @@ class PredictiveMethod:
         """Comfort narrows what is admitted, and never moves it."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lowest, highest, strain = right, left, 1 + admitted.sharp
+        lowest, highest, strain = right, left, 2
         law = comfort.law(motion) if by_law or forced or inside < 0.0 else 0.0
         if forced or self._with_comfort:
             lowest, highest = yield_to(right, left, *comfort.grip(motion))

@@ -7,7 +7,7 @@ from dtcbf_ros.cbf.backup.polygon import Edges, aim_between
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
-from dtcbf_ros.lateral.barriers.admission import ANY_CHANGE, Admitted, centred
+from dtcbf_ros.lateral.barriers.admission import Admitted
 from dtcbf_ros.lateral.barriers.assumptions import NO_ROOM, OUTSIDE_SET, SHARP_ROAD, narrower
 from dtcbf_ros.lateral.barriers.lookahead import Road
 from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
@@ -115,11 +115,8 @@ class Proof:
         room, caveat = rows.room(plan, demands), OUTSIDE_SET if abs(edge[0] - change) > _SAME_COMMAND else ""
         return Admitted((edge, edge), room, caveat, forced=True, ceiling=held.ceiling)
 
-    def has_way_in(self, rows: Rows, road: Road, plan: Array, settled: int) -> bool:
-        """Whether the proof would admit a car that ran along the centre line of this lane."""
-        proved, middle = self._over(rows), centred(plan)
-        doubt = proved.doubt(middle, road.demands, self._bends(road, plan), settled)
-        return bool(proved.proved(middle, doubt, road.demands, ANY_CHANGE))
+    def resting_margin(self, rows: Rows) -> float:
+        return self._over(rows).resting_margin
 
     def _over(self, rows: Rows) -> ProvedRows:
         if rows not in self._proved:

@@ -1,6 +1,7 @@
 """The rows with all that the theorem keeps in hand: for errors, for a changing speed, and for the body."""
 
 from bisect import bisect_right
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from dtcbf_ros.lateral.car.bicycle import steering_per_curvature, understeer
 from dtcbf_ros.lateral.car.model import HEADING, OFFSET, SIDEWAYS, YAW_RATE, steady_turn
 
 _MANOEUVRE = 2.0  # time constants of the backup, in which it does most of its steering
+SETTLED = 10**9  # ticks, after which nothing is left of the first estimate's error
 
 
 class Bends(NamedTuple):
@@ -39,6 +41,7 @@ class ProvedRows:
     def __init__(self, config: Config, blend: Blend, rows: Rows, slower: Blend | None = None) -> None:
         """`slower` is moved to that lower speed. To give one saves the time of making it."""
         tables, self._slew = blend.tables, config.actuator.max_rate * config.period
+        self._limit = config.limits.max_offset
         self._fading, self._steps, self._times = blend.gains.fading, tables.steps.tolist(), tables.rows
         lost = hardest_braking(config) * _MANOEUVRE / bandwidth(config, blend.speed)
         slower = slower or Blend(tables)
@@ -50,6 +53,13 @@ class ProvedRows:
         self.polygon = Polygon(nominal, nominal[:, CHANGE], nominal[:, AIM])
         self.doubts = np.vstack([_doubts(config, blend, first), later])
         self._widths: tuple[Demands | None, Array] = None, np.empty(0)  # the last, of a lane without edges
+
+    @cached_property
+    def resting_margin(self) -> float:
+        """How far inside limits.max_offset a car must rest on a straight, to be admitted."""
+        resting, demands = self._limit * np.eye(PLAN)[OFFSET], Demands(self._limit, 0.0, 0.0)
+        reserves = (self.doubt(resting, demands, Bends(), SETTLED) / self.polygon.size).reshape(2, -1)
+        return max(rows.resting_margin(reserve) for rows, reserve in zip(self._rows, reserves))
 
     def limits(self, demands: Demands) -> tuple[Array | None, Array]:
         """The middles and the widths."""

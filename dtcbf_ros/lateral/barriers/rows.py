@@ -20,6 +20,7 @@ _ROUNDING = 1e-3  # share of the lane's limit, for rounding and for the model's 
 # A wrong stiffness or delay errs in proportion to the manoeuvre, which no fixed bound captures. So
 # the rows also bear a velocity across the lane that is off by this share. The proof does not need that.
 _MISJUDGED = 0.25
+_GENTLE = 1 / 3  # share of the acceleration for the backup of a resting car, which leaves some for a bend
 _UNLIMITED = 1e6
 _KEPT = 64  # sets of widths
 _HALVINGS = 7  # which find the share of the reserve to 1 %, or a few millimetres
@@ -66,6 +67,7 @@ class Rows:
         self.per_drift = _MISJUDGED * np.abs(self.nominal[:, HEADING]) * self.polygon.size
         self.per_drift[: CENTRE * self._times] = 0.0
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
+        self._usual = config.limits
         self._kept: dict[Demands, tuple[Limits, Array]] = {}
         self._far = bisect_right(tables.steps.tolist(), tables.near_ticks)
 
@@ -114,14 +116,17 @@ class Rows:
         """Ticks from the command's arrival, and the centre's offset then."""
         return self._steps, self._lane[: len(self._steps)].dot(plan)
 
-    def resting_margin(self, limit: float, acceleration: float) -> float:
-        """How far inside the limit a car must rest, for a backup that aims inwards to keep the reserve."""
-        limits = np.array([*self._efforts, acceleration, limit])[:, None]
+    def resting_margin(self, reserve: Array | None = None) -> float:
+        """How far inside the limit a car must rest, for a gentle backup to keep its reserve."""
+        limit, gentle = self._usual.max_offset, _GENTLE * self._usual.max_acceleration
+        limits = np.array([*self._efforts, gentle, limit, limit, limit])[: self._outputs, None]
         by_aim = self._table(self.nominal[:, AIM])
-        reserve = np.minimum(self._reserve[: CENTRE + 1], MOST_RESERVED * limits)
+        reserve = np.minimum(
+            self._reserve if reserve is None else self._table(reserve), MOST_RESERVED * limits
+        )
         reserve[ACCELERATION] = 0.0
         effort = (np.abs(by_aim[:CENTRE]) / (limits - reserve)[:CENTRE]).max()
-        return float((reserve[CENTRE] - min(1 / effort, limit) * by_aim[CENTRE]).max())
+        return float((reserve[CENTRE:] - min(1 / effort, limit) * by_aim[CENTRE:]).max())
 
     def _table(self, rows: Array) -> Array:
         return rows.reshape(self._outputs, self._times)

@@ -50,6 +50,7 @@ _TRUST = 4.0  # standard deviations of noise that a measurement may be off
 _JUMP = (0.05, 0.02, 0.3)  # m, rad, rad/s beyond that, which no car moves between two measurements
 # The gyro says how far the car has turned. So a heading whose steps have been small needs none of that room.
 _OUTLIER, _SCATTERED = 6.3, 30  # times their mean size, which is 5 standard deviations; over so many steps
+_ROUGH = 1.0  # s; steps that come more often are no corrections but roughness, like that of a polyline
 _RECENT = 0.8  # weight of each measurement against the next, in the mean that a jump must stand out from too
 
 
@@ -73,6 +74,7 @@ class Estimator:
     _values: list[float]  # `_work`, in the floats that are quicker to read one by one
     _stood_out: tuple[float, float]  # the last offset and heading, less the mean of those before, carried on
     _scatter: float  # the mean size of the heading's steps, less the gyro's
+    _stepped: float  # the last tick at which one stood out from that
     _curvature: float  # at `_tick`
     _tick: int  # that of the estimate
     _left: int  # ticks until the learning filter's gain is due
@@ -236,7 +238,7 @@ class Estimator:
         self._lanes.add(lane_tick, (lane.offset, lane.heading, self._curvature))
         self._gyro.add(gyro_tick, (state.yaw_rate,))
         self._kept_age, self._needed_at, self.freeze = 0, self.commands.now, Freeze()
-        self._scatter = self._jumps[1] / _OUTLIER
+        self._scatter, self._stepped = self._jumps[1] / _OUTLIER, -math.inf
         self._running, self._left, self.omitted, self._stood_out = True, 0, 0.0, (0.0, 0.0)
         self._read(self._work.tolist())
 
@@ -251,6 +253,9 @@ class Estimator:
         moved, turned = lane.offset - offset - elapsed * across, lane.heading - heading - turn
         far = self._jumps[0] + unsure * speed * abs(elapsed)
         sharp = unsure + clamp(_OUTLIER * self._scatter, self._jumps[1] - _JUMP[1], self._jumps[1])
+        if abs(turned) > sharp:
+            rough, self._stepped = tick - self._stepped < _ROUGH * self._config.rate, tick
+            sharp = unsure + self._jumps[1] if rough else sharp
         # A step holds the noise of two measurements. Alone, it would take understated noise for jumps.
         out, askew = moved + _RECENT * self._stood_out[0], turned + _RECENT * self._stood_out[1]
         if (abs(moved) > far and abs(out) > far) or (abs(turned) > sharp and abs(askew) > sharp):

@@ -12,6 +12,8 @@ from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.decide.braking import slowing_to
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 
+_PIECES = 32  # each at most a fifth of its distance long, in a preview of up to 140 car lengths
+
 
 class Room:
     """For the oldest state that `bounds.age` allows, so that the advice does not jump with the age."""
@@ -29,8 +31,13 @@ class Room:
         if lane.edges is None:
             return self._within(lane.limit)
         distances, rights, lefts = map(np.frombuffer, lane.edges)
-        tail, ahead = -config.vehicle.length / 2, distances > -config.vehicle.length / 2
-        limits = (lefts - rights) / 2
+        tail, limits = -config.vehicle.length / 2, (lefts - rights) / 2
+        if config.limit_speed and distances[-1] > -tail:  # a long taper narrows in many small steps
+            between = np.geomspace(-tail, distances[-1], _PIECES)
+            order = np.argsort(np.append(distances, between), kind="stable")
+            limits = np.append(limits, np.interp(between, distances, limits))[order]
+            distances = np.append(distances, between)[order]
+        ahead = distances > tail
         limits = np.append(np.interp(tail, distances, limits), limits[ahead])
         if not config.limit_speed:
             return self._within(limits.min())

@@ -172,10 +172,15 @@ class Following:
                 self._dropped_for = _REMEMBERED
         if not (astray or measured):
             return None
-        sensed = state.steering is not None and not self.sensor_dropped
         # To start again from a car that does answer would multiply its wrong gain, over and over.
-        if self._answer.given or (sensed and abs(by_angle.gap) < abs(by_turn.gap) / 2):
+        if self._answer.given:
             self._left, self.problem = _REMEMBERED, WRONG_GAIN
             return None
+        # A sensor that sides with the commands proves nothing: many only echo them.
+        sensed = (
+            state.steering is not None
+            and not self.sensor_dropped
+            and abs(by_angle.gap) >= abs(by_turn.gap) / 2
+        )
         self._left, self.problem = _REMEMBERED, NOT_STEERING if sensed else NOT_TURNING
         return by_angle.real if measured else by_turn.real

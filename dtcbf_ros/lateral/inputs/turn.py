@@ -62,7 +62,8 @@ class Turn:
         self._sensed = sensed = sensed + self.lag_share * (state.steering - sensed)
         self.sensor_gap += self._smoothing * (sensed - implied - self.sensor_gap)
         allowed = self.for_angle + self.for_turn + (GAIN_ERROR + self.soft) * abs(implied)
-        self._apart_for = self._apart_for + config.period if abs(sensed - implied) > allowed else 0.0
+        apart = abs(sensed - implied) > (allowed / 2 if self._apart_for else allowed)  # so noise ends none
+        self._apart_for = self._apart_for + config.period if apart else 0.0
 
     def first_angle(self, state: VehicleState) -> float:
         """The tyre angle without any command to go by: from its sensor, or from the car's turn."""
