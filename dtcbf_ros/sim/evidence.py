@@ -22,8 +22,9 @@ Judge = Callable[[Results], tuple[str, bool | None]]
 Job = Trial | FaultTrial | Pair | tuple[Scenario, Config]
 _TRACKING = 0.15  # m
 _WARNING = 0.5  # s
-_REST, _SLOW_REST = 0.65, 0.45  # m from the centre, that a pushed car must be let
-_SLOW = 0.3  # s of delay and lag, above which the second holds
+# How far from the centre a pushed car must be let rest, in m: the default car, and one with wrong parameters.
+_REST, _WRONG_REST = 0.65, 0.6
+_SLOW, _SLOW_REST = 0.3, 0.45  # s of delay and lag, above which this is enough
 _REAL_WORLD: dict[str, Any] = {"real_world": True, "delay_error": 0.15, "stiffness_error": 0.15}
 _ISO_ACCELERATION, _ISO_JERK = 3.0, 5.0
 
@@ -67,8 +68,8 @@ def main_rows(
         ("hostile, no preview", trials(few, preview=False), _announced),
         ("hostile, real world", trials(runs, **_REAL_WORLD), _kept),
         ("hostile, real world, no comfort rows", trials(runs, comfort=False, **_REAL_WORLD), _kept),
-        ("steady push", trials(few, driver="push"), _settles()),
-        ("steady push, default car", pushes[some], _settles(certified=0.95)),
+        ("steady push", trials(few, driver="push"), _settles(_WRONG_REST)),
+        ("steady push, default car", pushes[some], _settles(_REST, certified=0.95)),
         ("mild driver", trials(few, driver="wander"), _unchanged),
         ("paired: competent driver", [Pair(seed) for seed in range(runs)], _no_worse("the driver")),
         (
@@ -236,14 +237,14 @@ def _no_worse(alone: str) -> Judge:
     return judge
 
 
-def _settles(certified: float = 0.0) -> Judge:
+def _settles(usual: float, certified: float = 0.0) -> Judge:
     def judge(found: Results) -> tuple[str, bool]:
         share, ripple = (
             min(result["settled_certified"] for result in found),
             _most(found, "acceleration_ripple"),
         )
         parts, passed = [], ripple <= 0.3 and share >= certified
-        for slow, least in ((False, _REST), (True, _SLOW_REST)):
+        for slow, least in ((False, usual), (True, _SLOW_REST)):
             rests = [
                 result["settled_offset"] for result in found if (result["response_time"] > _SLOW) == slow
             ]

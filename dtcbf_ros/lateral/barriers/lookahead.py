@@ -16,8 +16,8 @@ from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 # The backup plans on this share of the acceleration allowed, which leaves some to answer errors with.
-# In a tight curve it still has the second share of limits.max_acceleration on top of the curve's own.
-PLANNED, SPARE = 0.87, 0.12
+# A curve never leaves it less than the second share of limits.max_acceleration, on top of the curve's own.
+PLANNED, SPARE = 0.87, 0.5
 _ROUNDING = 1e-12  # 1/m
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
@@ -132,5 +132,6 @@ class Lookahead:
     def _planned(self, asked: float) -> float:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
         step, usual = self._most / 50, PLANNED * self._most
-        planned = max(asked + SPARE * self._most, PLANNED * self._allowed(asked))
+        on_top = min(asked + SPARE * self._most, self._config.limits.grip)
+        planned = max(on_top, PLANNED * self._allowed(asked))
         return usual if planned <= usual else math.ceil(planned / step) * step

@@ -30,7 +30,6 @@ from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import VehicleState
 
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
-_CLEAR = 1.15  # a car rests this many times as far from the limit as it must, so noise seldom binds a row
 _SIDE_TIME = 2.5  # s ahead at which the lanes of a split are told apart
 
 
@@ -176,7 +175,7 @@ class PredictiveMethod:
     def _make_laws(self) -> None:
         config, speed, blend = self._config, self._retuning.speed, self._blend
         self._pace = max(speed, blend.tables.slowest)
-        self._margin = _CLEAR * self._admission.rows(False).resting_margin()
+        self._margin = self._admission.rows(False).resting_margin()
         self._comfort = Comfort(config, blend.gains, self._pace)
         self._lookahead = Lookahead(config, blend.tables, speed, self._estimator.span)
 

@@ -58,23 +58,24 @@ class Rows:
     """
 
     def __init__(self, config: Config, blend: Blend, body: bool) -> None:
-        gains, margins, tables = blend.gains, blend.margins, blend.tables
+        gains, tables = blend.gains, blend.tables
         self._outputs, self._times = OUTPUTS if body else CENTRE + 1, tables.rows
         self.body, count = body, self._outputs * self._times
-        self.nominal, self._reserve = gains.nominal[:count], self._table(margins.reserve[:count])
+        self.nominal, self._reserve = gains.nominal[:count], self._table(blend.reserve[:count])
+        self._proved_reserve = self._table(blend.margins.reserve[:count])
         self._steps, self._lane = tables.steps, self.nominal[CENTRE * self._times :]
         self.polygon = Polygon(self.nominal, self.nominal[:, CHANGE], self.nominal[:, AIM])
         self.per_drift = _MISJUDGED * np.abs(self.nominal[:, HEADING]) * self.polygon.size
         self.per_drift[: CENTRE * self._times] = 0.0
         self._efforts = config.actuator.max_rate, math.tan(config.actuator.max_angle)
-        self._usual = config.limits
+        self._usual, self._jitter = config.limits, config.noise.offset
         self._kept: dict[Demands, tuple[Limits, Array]] = {}
         self._far = bisect_right(tables.steps.tolist(), tables.near_ticks)
 
     @cached_property
     def narrowest(self) -> float:
         """The smallest limit in which the bounds leave room."""
-        most = self._reserve.max(axis=1).tolist()
+        most = self._proved_reserve.max(axis=1).tolist()
         able = max(most[RATE] / self._efforts[0], most[ANGLE] / self._efforts[1]) <= MOST_RESERVED
         return max(most[CENTRE:]) / MOST_RESERVED if able else math.inf
 
@@ -117,7 +118,10 @@ class Rows:
         return self._steps, self._lane[: len(self._steps)].dot(plan)
 
     def resting_margin(self, reserve: Array | None = None) -> float:
-        """How far inside the limit a car must rest, for a gentle backup to keep its reserve."""
+        """How far inside the limit a car must rest, for a gentle backup to keep its reserve.
+
+        That is with the noise's size to spare, so that it seldom binds a row.
+        """
         limit, gentle = self._usual.max_offset, _GENTLE * self._usual.max_acceleration
         limits = np.array([*self._efforts, gentle, limit, limit, limit])[: self._outputs, None]
         by_aim = self._table(self.nominal[:, AIM])
@@ -126,7 +130,7 @@ class Rows:
         )
         reserve[ACCELERATION] = 0.0
         effort = (np.abs(by_aim[:CENTRE]) / (limits - reserve)[:CENTRE]).max()
-        return float((reserve[CENTRE:] - min(1 / effort, limit) * by_aim[CENTRE:]).max())
+        return float((reserve[CENTRE:] - min(1 / effort, limit) * by_aim[CENTRE:]).max()) + self._jitter
 
     def _table(self, rows: Array) -> Array:
         return rows.reshape(self._outputs, self._times)

@@ -232,14 +232,18 @@ class Tables:
 
 
 class Blend:
-    """The tables at one speed and age, with margins that also serve its ceiling. Arrays change in place."""
+    """The tables at one speed and age. Arrays change in place.
+
+    `margins` also serve the ceiling, as the proof needs. `reserve` is that of this speed alone.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         rows = OUTPUTS * tables.rows
         size = 2 * rows * PLAN + 3 * tables.preview_ticks + 9 + STATES * (10 + len(tables.steps))
         self._packed = np.zeros(size), np.zeros(rows * (2 + STATES))
-        self._faster = np.zeros_like(self._packed[1])
+        self._own = np.zeros_like(self._packed[1])
+        self.reserve = tables.unpack_margins(self._own).reserve
         self.gains, self.margins = (
             tables.unpack_gains(self._packed[0]),
             tables.unpack_margins(self._packed[1]),
@@ -260,9 +264,9 @@ class Blend:
             1 + min(bisect_left(self.tables.ages, age), len(self.tables.ages) - 1),
             self._packed[1],
         )
-        for (span, weights), into in zip(self._spans, (margins, self._faster)):
+        for (span, weights), into in zip(self._spans, (self._own, margins)):
             kernel.blend(into, span[part], weights)
-        np.maximum(margins, self._faster, out=margins)
+        np.maximum(margins, self._own, out=margins)
 
 
 def velocity_scale(speed: float) -> Array:
