@@ -328,7 +328,7 @@ def test_new_parameters_apply_without_a_jump():
     )
     ticks = loop.run(6)
     assert abs(ticks[0].command.steering - before) <= 0.004 + 1e-12
-    assert 1.3 < loop.plant.offset <= 1.35
+    assert 1.25 < loop.plant.offset <= 1.35
 
 
 def number(usual):

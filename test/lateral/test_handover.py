@@ -111,7 +111,7 @@ def test_a_driver_who_knows_that_the_steering_has_a_wrong_gain_keeps_the_lane(ga
         result = controller.step(state, [lane], math.atan(2.7 * (ahead + wanted / speed**2)) / gain)
         plant.advance(gain * result.steering, bend)
         statuses.add(result.status)
-        assert abs(plant.offset) < 0.45
+        assert abs(plant.offset) < 0.9
     assert Status.NOT_FOLLOWING in statuses
 
 

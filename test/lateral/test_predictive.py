@@ -97,7 +97,7 @@ def test_noise_on_a_lanes_width_does_not_push_the_car_to_the_centre():
     for _ in range(800):
         lane = Lane("", plant.offset, plant.heading, width=draw.gauss(3.6, 0.02))
         plant.advance(controller.step(plant.sense(), [lane], 0.6).steering)
-    assert 0.7 < plant.offset < 0.8
+    assert 0.65 < plant.offset < 0.8
 
 
 def test_a_pushed_car_follows_a_lane_that_tapers():

@@ -12,7 +12,7 @@ from dtcbf_ros.lateral.barriers.lookahead import Road
 from dtcbf_ros.lateral.barriers.rows import Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import BEND, Blend
 
-_ANY_CHANGE = (-1.0, 1.0)
+ANY_CHANGE = (-1.0, 1.0)
 
 
 @dataclass(slots=True)
@@ -25,6 +25,7 @@ class Admitted:
     forced: bool = False  # the law proposes, in the driver's place
     overhang: bool = False  # the centre of the car keeps to the lane, but not the ends of its body
     ceiling: float = math.inf  # m/s, the speed up to which this backup was proved, if no other was
+    sharp: bool = True  # whether it is forced for the lane's sake, and not only to regain the proof
 
 
 class Admission:
@@ -53,13 +54,13 @@ class Admission:
             near = road.near()
             if edges := rows.working(plan, near, window):
                 # An effort that the far road would take of any car is no reason to overrule this driver.
-                forced = overhang or bool(rows.working(_centred(plan), demands, _ANY_CHANGE))
+                forced = overhang or bool(rows.working(centred(plan), demands, ANY_CHANGE))
                 return Admitted(edges, rows.room_between(plan, near, edges), caveat, forced, overhang)
             if edges := rows.relaxed(plan, near, self._config.limits.grip, window):
                 return Admitted(edges, rows.room_between(plan, near, edges), caveat, True, overhang)
         return None
 
 
-def _centred(plan: Array) -> Array:
+def centred(plan: Array) -> Array:
     """The same road, for a car in the steady turn along the lane's centre line."""
     return np.concatenate([np.zeros(BEND), plan[BEND:]])

@@ -199,12 +199,15 @@ class PredictiveMethod:
         if not caveat:
             proving, caveat = proof.judge(rows, road)
             if proving:
-                margin = max(margin, proof.resting_margin(rows))  # so comfort leads into the certified set
+                margin = max(margin, proof.resting_margin(rows))  # so a car rests in the certified set
                 fixed = np.concatenate([fixed, plan[STATES:]])
                 if admitted := proof.admit(rows, road, fixed, changes, self._speed, estimator.age, settled):
                     used, admitted.caveat = fixed, caveat or admitted.caveat
         if admitted is None:
             admitted = admission.admit(road, plan, changes, caveat or assumptions.OUTSIDE_SET)
+            # Left alone, a driver could stay outside the certified set for good. So the law leads into it.
+            if admitted and not caveat and proof.needs_leading(rows, road, fixed):
+                admitted.forced, admitted.sharp = True, admitted.forced
 
         self._comfort.enter(road, motion.curvature, margin)
         if admitted is None:
@@ -223,7 +226,7 @@ class PredictiveMethod:
         """Comfort narrows what is admitted, and never moves it."""
         (right, _, _), (left, _, _) = admitted.edges
         comfort, command, forced, overhang = self._comfort, self._command, admitted.forced, admitted.overhang
-        lowest, highest, strain = right, left, 2
+        lowest, highest, strain = right, left, 1 + admitted.sharp
         law = comfort.law(motion) if by_law or forced or inside < 0.0 else 0.0
         if forced or self._with_comfort:
             lowest, highest = yield_to(right, left, *comfort.grip(motion))

@@ -7,10 +7,10 @@ from dtcbf_ros.cbf.backup.polygon import Edges, aim_between
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
-from dtcbf_ros.lateral.barriers.admission import Admitted
+from dtcbf_ros.lateral.barriers.admission import ANY_CHANGE, Admitted, centred
 from dtcbf_ros.lateral.barriers.assumptions import NO_ROOM, OUTSIDE_SET, SHARP_ROAD, narrower
 from dtcbf_ros.lateral.barriers.lookahead import Road
-from dtcbf_ros.lateral.barriers.proved import Bends, ProvedRows
+from dtcbf_ros.lateral.barriers.proved import SETTLED, Bends, ProvedRows
 from dtcbf_ros.lateral.barriers.rows import Interval, Rows
 from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
@@ -114,6 +114,17 @@ class Proof:
         self._offered[lane.id] = held._replace(edges=(edge, edge))
         room, caveat = rows.room(plan, demands), OUTSIDE_SET if abs(edge[0] - change) > _SAME_COMMAND else ""
         return Admitted((edge, edge), room, caveat, forced=True, ceiling=held.ceiling)
+
+    def needs_leading(self, rows: Rows, road: Road, plan: Array) -> bool:
+        """Whether the proof will admit a car on the centre line, but not this one, once a start has faded."""
+        proved, bends, demands = self._over(rows), self._bends(road, plan), road.demands
+
+        def admits(start: Array) -> bool:
+            return bool(
+                proved.proved(start, proved.doubt(start, demands, bends, SETTLED), demands, ANY_CHANGE)
+            )
+
+        return not admits(plan) and admits(centred(plan))
 
     def resting_margin(self, rows: Rows) -> float:
         return self._over(rows).resting_margin
