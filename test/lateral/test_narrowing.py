@@ -73,6 +73,15 @@ def test_with_limit_speed_the_car_brakes_in_time_for_a_narrowing_and_no_earlier(
     assert plant.speed == pytest.approx(within)
 
 
+def test_a_long_taper_allows_the_same_speed_however_many_points_it_has():
+    few, many = (
+        [(300 * share, 1.25 * share - 1.75, 1.75 - 1.25 * share) for share in np.linspace(0, 1, count)]
+        for count in (2, 301)
+    )
+    advised = [settled([Lane(edges=edges)], 0.0, limit_speed=True).advised_speed for edges in (few, many)]
+    assert advised[0] == pytest.approx(advised[1], rel=0.1) and advised[0] > 20
+
+
 def test_bounds_that_leave_no_room_at_any_speed_do_not_slow_the_car():
     assert settled([Lane(width=3.6)], **{"bounds.offset": 0.8}).advised_speed == math.inf
 

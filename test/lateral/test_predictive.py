@@ -247,3 +247,9 @@ def test_reset_forgets_everything():
     first = run(used)
     used.reset()
     assert run(used) == first
+
+
+def test_a_slow_car_that_runs_straight_off_centre_is_left_alone_until_it_is_certified():
+    config = load_config("racecar")
+    results = list(drive(config, Bicycle(config, 1.5, offset=0.2), 4, lambda _: 0.0, width=1.0))
+    assert {result.status for result in results} == {Status.PASSED} and results[-1].certified

@@ -165,3 +165,15 @@ def test_an_estimate_starts_from_the_tyre_angle_that_the_commands_have_given(del
         sent.append(command)
         tyre += share * (sent.pop(0) - tyre)
         assert commands.lagged(delay, share) == pytest.approx(tyre, abs=1e-9)
+
+
+def test_a_heading_that_is_taken_against_a_polyline_is_no_contradiction():
+    controller, plant = Controller(DEFAULT), Bicycle(DEFAULT, 20.0)
+    for _ in range(200):
+        plant.advance(0.0115, 0.004)
+    plant.offset, plant.heading = 0.0, -plant.nu / 20
+    for _ in range(500):
+        heading = plant.heading + (plant.distance % 5 - 2.5) * 0.004
+        result = controller.step(plant.sense(), [Lane("", plant.offset, heading, 0.004, [(90.0, 0.004)])])
+        plant.advance(result.steering, 0.004)
+        assert result.safe and abs(plant.offset) < 0.3

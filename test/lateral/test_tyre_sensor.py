@@ -7,7 +7,7 @@ import pytest
 from support import Bicycle
 
 from dtcbf_ros import Controller, Lane, Status, load_config
-from dtcbf_ros.lateral.inputs.following import WRONG_SENSOR
+from dtcbf_ros.lateral.inputs.following import NOT_TURNING, WRONG_SENSOR
 from dtcbf_ros.lateral.inputs.turn import DISPUTED
 
 DEFAULT = load_config()
@@ -52,3 +52,11 @@ def test_a_sensor_that_leads_the_yaw_rate_in_a_persons_quick_turn_is_believed():
         assert result.steering == pytest.approx(plant.angle, abs=0.009) and result.reason == ""
         plant.advance(0.1 * (tick > 20))
     assert plant.angle > 0.04
+
+
+def test_a_sensor_that_echoes_the_command_does_not_hide_that_a_person_steers():
+    controller, plant, steering = Controller(DEFAULT), Bicycle(DEFAULT, 10.0, 0.5), 0.0
+    for _ in range(400):
+        result = controller.step(dataclasses.replace(plant.sense(), steering=steering), [Lane("", 0.5)], -0.3)
+        steering = result.steering
+    assert (result.status, result.reason) == (Status.NOT_FOLLOWING, NOT_TURNING) and abs(steering) < 0.06
