@@ -8,6 +8,7 @@ from scipy import sparse
 from dtcbf_ros.cbf.formula import Array
 
 _TOLERANCE = 1e-6
+_PRIMAL, _DUAL = 4, 1  # as HiGHS numbers its simplex methods
 _BATCH = 12  # rows that are added at once
 
 
@@ -20,7 +21,6 @@ class Polytope:
         self._solver = solver = highspy.Highs()
         solver.silent()
         solver.setOptionValue("presolve", "off")
-        solver.setOptionValue("simplex_strategy", 4)  # the primal one, as mostly the costs change
         endless, self._columns = np.full(matrix.shape[1], np.inf), np.arange(matrix.shape[1], dtype=np.int32)
         solver.addVars(len(endless), -endless, endless)
         solver.changeObjectiveSense(highspy.ObjSense.kMaximize)
@@ -42,7 +42,12 @@ class Polytope:
         return np.inf
 
     def _solved(self) -> bool:
-        for _ in range(2):  # from the last basis, and then afresh
+        for strategy in (
+            _PRIMAL,
+            _PRIMAL,
+            _DUAL,
+        ):  # from the last basis, as mostly the costs change; then afresh
+            self._solver.setOptionValue("simplex_strategy", strategy)
             self._solver.run()
             if self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                 return True

@@ -75,7 +75,9 @@ def check_speed_changes(config: Config, speed: float, age: int, tried: Iterable[
             for row in np.flatnonzero(by_law | (output >= CENTRE)):
                 most = admitted.most(nominal[row, output], per_mismatch[row, output], room[row] + excess)
                 excess = max(excess, most - room[row])
-            if excess > 0:
+            if excess == np.inf:
+                problems.append(f"a linear program for the {quantity} was not solved, where the car {name}")
+            elif excess > 0:
                 share = excess / limits[output]
                 problems.append(f"the {quantity} can pass its limit by {share:.1%} where the car {name}")
     return problems

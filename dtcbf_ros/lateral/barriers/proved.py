@@ -128,6 +128,11 @@ def _doubts(config: Config, blend: Blend, rows: Rows) -> Array:
     return doubts * rows.polygon.size[:, None]
 
 
+def _since_estimate(config: Config, blend: Blend) -> Array:
+    """The seconds to each row."""
+    return (np.append(blend.tables.steps, np.inf) + blend.tables.delay + blend.age) * config.period
+
+
 def _last_crawl(config: Config, blend: Blend) -> Array:
     """How far any steering can move the centre and the ends, from the slowest speed to rest.
 
@@ -137,8 +142,7 @@ def _last_crawl(config: Config, blend: Blend) -> Array:
     lasts = tables.slowest / brakes
     turn = config.actuator.max_rate * tables.slowest * lasts**2 / 6 / car.wheelbase
     levers = np.abs(car.cg_to_rear + np.array([0.0, 0.5, -0.5]) * car.length) + tables.slowest * lasts / 2
-    begun = np.append(tables.steps * config.period, np.inf) + (tables.delay + blend.age) * config.period
-    share = np.clip((begun - (blend.speed - tables.slowest) / brakes) / lasts, 0, 1)
+    share = np.clip((_since_estimate(config, blend) - (blend.speed - tables.slowest) / brakes) / lasts, 0, 1)
     return np.outer(turn * levers, share).ravel()
 
 
@@ -155,10 +159,13 @@ def _per_bend(config: Config, blend: Blend, nominal: Array) -> Array:
     # As the first changes, and as the second comes late, each acts like a push from the side.
     slip, steering = car.cg_to_rear - steady_turn(car, speed)[0], abs(understeer(car)) * speed * speed
     late = (blend.tables.delay + blend.age) * config.period + config.actuator.time_constant
-    change = 2 * hardest_braking(config) / speed
-    push, growth = change * speed * (slip + speed * late * steering / per_curvature), blend.margins.mismatch
-    growth = growth.reshape(-1, times)[CENTRE]
-    tightest[CENTRE:] = push / bandwidth(config, speed) ** 2 * growth / growth.max()
+    change, pole = 2 * hardest_braking(config) / speed, bandwidth(config, speed)
+    growth = blend.margins.mismatch.reshape(-1, times)[CENTRE]
+    by_slip = slip / pole**2 * growth / growth.max()
+    # The second moves the car freely from the estimate on, until the backup answers, which is as late.
+    free = _since_estimate(config, blend) ** 2 / 2
+    by_steering = speed * late * steering / per_curvature * np.minimum(free, (1 + pole * late) / pole**2)
+    tightest[CENTRE:] = change * speed * (by_slip + by_steering)
     tightest[RATE] = change * steering
     tightest[NOSE:] += half * slip  # which also turns the body
     slope[NOSE:] = half**3 / 6  # how far a clothoid leaves the arc that the model puts along the body
