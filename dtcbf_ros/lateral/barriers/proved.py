@@ -162,9 +162,9 @@ def _per_bend(config: Config, blend: Blend, nominal: Array) -> Array:
     change, pole = 2 * hardest_braking(config) / speed, bandwidth(config, speed)
     growth = blend.margins.mismatch.reshape(-1, times)[CENTRE]
     by_slip = slip / pole**2 * growth / growth.max()
-    # The second moves the car freely from the estimate on, until the backup answers, which is as late.
+    # The second moves the car freely from the estimate on, until the backup holds it.
     free = _since_estimate(config, blend) ** 2 / 2
-    by_steering = speed * late * steering / per_curvature * np.minimum(free, (1 + pole * late) / pole**2)
+    by_steering = speed * late * steering / per_curvature * np.minimum(free, 1 / pole**2)
     tightest[CENTRE:] = change * speed * (by_slip + by_steering)
     tightest[RATE] = change * steering
     tightest[NOSE:] += half * slip  # which also turns the body
