@@ -9,7 +9,7 @@ from dtcbf_ros.lateral.audit.loop import Loop, Start
 from dtcbf_ros.lateral.audit.program import Polytope
 from dtcbf_ros.lateral.barriers.assumptions import WARM_UP
 from dtcbf_ros.lateral.barriers.design import ACCELERATION
-from dtcbf_ros.lateral.barriers.lookahead import SPARE, linear_curvature
+from dtcbf_ros.lateral.barriers.lookahead import OVER, linear_curvature
 from dtcbf_ros.lateral.barriers.method import MAX_HEADING
 from dtcbf_ros.lateral.barriers.proof import covered_road
 from dtcbf_ros.lateral.barriers.proved import ProvedRows
@@ -27,7 +27,7 @@ class Starts:
         self._config, self._blend, self._loop, self._start = config, blend, loop, Start.free(loop.span)
         self._slew, limit = config.actuator.max_rate * config.period, config.limits.max_offset
         proved = ProvedRows(config, blend, rows)
-        planned = (1 + SPARE) * config.limits.max_acceleration  # as in the tightest curve that is certified
+        planned = (1 + OVER) * config.limits.max_acceleration  # as in the tightest curve that is certified
         plan, accelerations = self._predict()
         widths, fixed = (
             proved.limits(Demands(limit, planned, planned))[1],

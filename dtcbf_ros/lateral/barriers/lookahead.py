@@ -16,8 +16,9 @@ from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 # The backup plans on this share of the acceleration allowed, which leaves some to answer errors with.
-# A curve never leaves it less than the second share of limits.max_acceleration, on top of the curve's own.
-PLANNED, SPARE = 0.87, 0.5
+# In a curve it has the second share of limits.max_acceleration on top of the curve's own, as long as that
+# passes the limit by no more than the third, which is what UN R79 allows.
+PLANNED, _SPARE, OVER = 0.87, 0.5, 0.1
 _ROUNDING = 1e-12  # 1/m
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
@@ -65,7 +66,7 @@ class Lookahead:
         self._stride, self._square = speed * config.period, pace * pace
         by_lock = math.tan(config.actuator.max_angle) / steering_per_curvature(config.vehicle, pace)
         self.sharpest = min(by_lock, config.limits.grip / self._square)  # that the car can follow at all
-        self._mild = (PLANNED - SPARE) * self._most / self._square
+        self._mild = (PLANNED - _SPARE) * self._most / self._square
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - span, len(tables.shapes))
         self._stations = self._stride * (span + ticks)
@@ -132,6 +133,7 @@ class Lookahead:
     def _planned(self, asked: float) -> float:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
         step, usual = self._most / 50, PLANNED * self._most
-        on_top = min(asked + SPARE * self._most, self._config.limits.grip)
+        utmost = min(max(asked, self._most) + OVER * self._most, self._config.limits.grip)
+        on_top = min(asked + _SPARE * self._most, utmost)
         planned = max(on_top, PLANNED * self._allowed(asked))
-        return usual if planned <= usual else math.ceil(planned / step) * step
+        return usual if planned <= usual else math.ceil(planned / step - 1e-9) * step
