@@ -83,6 +83,10 @@ class Pipeline:
             self._caveat = "the last command was not the one applied"
         self._steering, self._told = None if self._steering is None else steering, steering
 
+    def distrust(self) -> None:
+        """An input has just been found wrong."""
+        self._method.distrust()
+
     def skip(self) -> None:
         """A period passes without a tick, and the actuator keeps the last command."""
         if self._steering is not None:

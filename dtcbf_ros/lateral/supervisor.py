@@ -64,7 +64,7 @@ class Supervisor:
         self._speed, self._sent = SpeedRelay(), 0.0  # these outlast a reset, so that none undoes a stop
         self.engaged, self.input_problem = True, ""  # the last messages of those topics
         self.by_law = False  # whether only the nominal command's speed counts
-        self._edges = EdgeKeeper(self.config)
+        self._edges, self._suspected = EdgeKeeper(self.config), False
         self.reset()
 
     @property
@@ -145,6 +145,9 @@ class Supervisor:
             )
         if state is not None or road is not None or edges is not None or self._view is None:
             self._combine(now)
+        if self.input_problem and not self._suspected:
+            self._pipeline.distrust()
+        self._suspected = bool(self.input_problem)
 
         result, command, level, message = self._steer(now)
         if command is None and self._steering:

@@ -91,10 +91,12 @@ class OdometryCheck:
         )
 
     def _watch_the_gyro(self, last: Odometry, now: Odometry) -> None:
-        """A yaw rate that turns into its own negative between two messages need not wait for a stretch."""
+        """No stretch is needed for a yaw rate that flips its sign, or leaps further than tyres allow."""
         leap = abs(now.yaw_rate - last.yaw_rate)
         unlike = max(abs(now.yaw_rate + last.yaw_rate), abs(last.yaw_rate - self._turning))
-        if leap > _FLIP[0] + _FLIP[1] * self._unrest and unlike < leap / 4:
+        flipped = leap > _FLIP[0] + _FLIP[1] * self._unrest and unlike < leap / 4
+        unseen = min(leap, abs(now.yaw_rate - self._by_pose[1])) if self._by_pose else 0.0  # in the pose
+        if flipped or unseen * abs(now.speed) > self._config.limits.grip:
             self._report(now, _why_not_turning(last.yaw_rate, now.yaw_rate))
         self._turning += (last.yaw_rate - self._turning) / 4
         self._unrest += (leap - self._unrest) / _FLIP[2]
@@ -112,9 +114,10 @@ class OdometryCheck:
         self._counts = [count + 1 if wrong else 0 for count, wrong in zip(self._counts, (goes, turns))]
         if goes and not distance and said_distance > 2 * _CORRECTION:
             self._counts[0] = _IN_A_ROW  # no correction leaves a position exactly as it was
+        opposite = abs(turn + said_turn) < abs(turn)  # which chance seldom gives, so it counts as one more
         if self._counts[0] >= _IN_A_ROW:
             self._report(odometry, _why_not_going(distance, said_distance, forwards * said))
-        elif self._counts[1] > _IN_A_ROW:
+        elif self._counts[1] + opposite > _IN_A_ROW:
             self._report(odometry, _why_not_turning(turn, said_turn))
 
     def _report(self, odometry: Odometry, cause: str) -> None:

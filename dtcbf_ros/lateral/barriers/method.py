@@ -69,5 +69,8 @@ class Method(Protocol):
     def unlearn(self) -> None:
         """Go back to the configured car."""
 
+    def distrust(self) -> None:
+        """An input has been found wrong. Start again, if it has led the estimate astray."""
+
     def restart(self, steering: float | None) -> None:
         """Forget the motion; with `steering`, forget the commands too and take the tyres to be there."""

@@ -106,6 +106,9 @@ class PaperMethod:
     def prepare(self) -> None:
         """There is nothing to build."""
 
+    def distrust(self) -> None:
+        """It keeps no estimate."""
+
     def unlearn(self) -> None:
         """This method learns nothing."""
 

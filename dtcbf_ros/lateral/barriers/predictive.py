@@ -77,6 +77,10 @@ class PredictiveMethod:
     def unlearn(self) -> None:
         self._estimator.learner.forget()
 
+    def distrust(self) -> None:
+        if self._agreement.strained > 0.0:
+            self.restart(None)
+
     def restart(self, steering: float | None) -> None:
         self._estimator.restart(None if steering is None else math.tan(steering))
         self._assumptions, self._trend = assumptions.Assumptions(), Trend()

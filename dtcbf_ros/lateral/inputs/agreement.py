@@ -75,7 +75,9 @@ class Agreement:
 
     def _contradiction(self, config: Config, surprises: list[float], most: list[float]) -> str:
         in_heading = abs(surprises[1]) - self._omitted * most[1]
-        if in_heading > _STRAINED * most[1]:
+        # Wrong tyres surprise the heading and the yaw rate alike. Only a wrong sensor sets them at odds.
+        at_odds = surprises[1] * surprises[2] < 0 and in_heading > most[1] and abs(surprises[2]) > most[2]
+        if at_odds or in_heading > _STRAINED * most[1]:
             self.strained = _STRAINED_FOR
         if in_heading > _TIMES_BOUNDS[1] * most[1]:
             return WRONG_HEADING

@@ -87,8 +87,8 @@ class _Comparison:
         real = self.real - self.first
         return min(abs(real), abs(real + self.gap)) if real * (real + self.gap) > 0 else 0.0
 
-    def differ(self, expected: float, real: float, allowed: float, unsure: float, strict: float) -> bool:
-        """Beside `allowed`, they may differ by the share `unsure` of their way from the start."""
+    def differ(self, expected: float, real: float, allowed: float, strict: float) -> bool:
+        """Beside `allowed`, they may differ by shares of the real angle and of its late motion."""
         self.gap = gap = self.gap + self._fast * (expected - real - self.gap)
         self.real = real = self.real + self._fast * (real - self.real)
         self._usual = usual = self._usual + self._slow * (real - self._usual)
@@ -96,7 +96,7 @@ class _Comparison:
         if abs(gap) <= strict * allowed:  # as at most ticks
             self._lasted = 0.0
             return False
-        allowed += GAIN_ERROR * abs(real) + unsure * self.way + _MISTIMED * self._activity
+        allowed += GAIN_ERROR * abs(real) + _MISTIMED * self._activity
         self._lasted = self._lasted + 1 if abs(gap) > strict * allowed else 0.0
         return self._lasted > strict * self._patience
 
@@ -109,7 +109,7 @@ class Following:
 
     def __init__(self, config: Config, turn: Turn, steering: float) -> None:
         self._config, self._turn = config, turn
-        self._left, self._dropped_for, self.problem = 0.0, 0.0, ""
+        self._left, self._dropped_for, self._by_tyres, self.problem = 0.0, 0.0, 0.0, ""
         self._answer, self._as_sent = _Answer(config, steering), _Expected(config, steering)
         self._expected = self._as_sent
         self._by_angle, self._by_turn = _Comparison(config, steering), _Comparison(config, steering)
@@ -137,7 +137,7 @@ class Following:
     def realign(self, steering: float) -> None:
         """Go on as if this had always been sent. A problem found is still reported for a while."""
         config = self._config
-        self._expected = _Expected(config, steering)
+        self._expected, self._by_tyres = _Expected(config, steering), 0.0
         self._by_angle, self._by_turn = _Comparison(config, steering), _Comparison(config, steering)
 
     def push(self, command: float) -> None:
@@ -163,9 +163,11 @@ class Following:
             tyre, turned = self._expected.at(ticks_ago)
         if self.unheard and not self._answer.given:
             strict = _ONCE_FOUND
-        allowed, measured = turn.for_turn + turn.soft * abs(implied), False
-        astray = by_turn.differ(turned, implied, allowed, turn.unsure, strict)
-        if state.steering is not None and by_angle.differ(tyre, state.steering, turn.for_angle, 0.0, strict):
+        # What wrong tyres explain stays in the expected angle for as long as that lags.
+        by_tyres = turn.soft * abs(implied) + turn.unsure * by_turn.way
+        self._by_tyres = max(by_tyres, self._by_tyres + turn.lag_share * (by_tyres - self._by_tyres))
+        astray, measured = by_turn.differ(turned, implied, turn.for_turn + self._by_tyres, strict), False
+        if state.steering is not None and by_angle.differ(tyre, state.steering, turn.for_angle, strict):
             # The yaw rate is the judge between the sensor and the commands.
             measured = abs(turn.sensor_gap) < abs(by_turn.gap) / 2 and not self.sensor_dropped
             if abs(turn.sensor_gap) > abs(by_turn.gap):
