@@ -100,7 +100,7 @@ def test_a_person_who_takes_a_bend_with_us_does_not_wind_the_command_up(speed, t
     assert_gentle(*np.array(after).T, ALLOWANCE)
 
 
-@pytest.mark.parametrize("gain, speed", [(0.4, 5.0), (0.55, 12.0), (2.2, 5.0)])
+@pytest.mark.parametrize("gain, speed", [(0.55, 5.0), (0.55, 12.0), (2.2, 5.0)])
 def test_a_driver_who_knows_that_the_steering_has_a_wrong_gain_keeps_the_lane(gain, speed):
     controller, plant, curve, statuses = Controller(DEFAULT), Bicycle(DEFAULT, speed), 1.5 / speed**2, set()
     for tick in range(800):
@@ -111,7 +111,7 @@ def test_a_driver_who_knows_that_the_steering_has_a_wrong_gain_keeps_the_lane(ga
         result = controller.step(state, [lane], math.atan(2.7 * (ahead + wanted / speed**2)) / gain)
         plant.advance(gain * result.steering, bend)
         statuses.add(result.status)
-        assert abs(plant.offset) < 0.9
+        assert abs(plant.offset) < 0.45
     assert Status.NOT_FOLLOWING in statuses
 
 

@@ -137,5 +137,10 @@ def test_a_fault_in_a_hostile_drive_is_named_in_time(fault, seed, cause):
     assert found["min_margin"] >= 0 or fault != "clock at 10 Hz"
 
 
+@pytest.mark.parametrize("fault, seed", [("yaw rate with the wrong sign", 20), ("yaw rate in deg/s", 18)])
+def test_a_gyro_that_starts_to_lie_at_speed_is_not_chased_out_of_the_lane(fault, seed):
+    assert run_fault(FaultTrial(seed, fault))["min_margin"] > 0
+
+
 def test_a_localisers_correction_in_a_hostile_drive_raises_no_alarm():
     assert run_fault(FaultTrial(2, CORRECTION))["alarms"] == 0
