@@ -53,8 +53,8 @@ def test_a_fault_changes_only_its_sensor_and_only_from_its_start():
     ]
 
 
-def test_the_row_passes_and_a_van_that_speeds_up_in_a_hard_bend_raises_no_alarm():
-    row = row_of([Pair(1), Pair(194)])
+def test_the_row_passes_and_tyres_that_a_hard_bend_softens_raise_no_alarm():
+    row = row_of([Pair(797), Pair(194)])
     assert (row.passed, row.departures) == (True, 0) and "keeps the lane in 2" in row.detail
 
 

@@ -27,6 +27,12 @@ def share_of(config: Config, seconds: float) -> float:
     return -math.expm1(-config.period / max(seconds, 1e-9))
 
 
+def _beyond_linear(used: float) -> float:
+    """The share by which a brush tyre slips more than a linear one, when it uses this share of its grip."""
+    root = (1 - min(used, 1.0)) ** (1 / 3)
+    return 3 / (1 + root + root * root) - 1
+
+
 class Turn:
     """Call `update` once per tick. It needs no command, so it also works while someone else steers."""
 
@@ -51,7 +57,9 @@ class Turn:
             self._set_speed(speed)
         gained = 0.0 if math.isnan(self._lagged_speed) else speed - self._lagged_speed
         self._lagged_speed = speed - (1 - self._smoothing) * gained
-        self.soft = self._soft + self._per_pedal * min(abs(gained) / SMOOTHING, config.limits.grip)
+        shifted = _LOAD_SHIFT * min(abs(gained) / SMOOTHING, config.limits.grip)
+        saturated = _beyond_linear(abs(state.yaw_rate * speed) / config.limits.grip) / 2  # at one axle
+        self.soft = self._soft + self._slips * (shifted + saturated)
         self._disputed_for -= config.period
         self.tells = speed >= self._crawl  # below it, tyres may also be too heavy to turn
         self.implied = implied = math.atan(state.yaw_rate * self._per_turn / speed) if self.tells else 0.0
@@ -102,4 +110,4 @@ class Turn:
         slips, share = slips * vehicle.mass / vehicle.wheelbase, speed * speed / self._per_turn
         self.unsure = max(abs(gradient) / 2, _LEAST_UNDERSTEER) * share
         self._soft = max(0.0, _PER_SLIP * slips - _LEAST_UNDERSTEER) * share
-        self._per_pedal = _LOAD_SHIFT * slips * share
+        self._slips = slips * share
