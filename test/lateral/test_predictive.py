@@ -253,3 +253,7 @@ def test_a_slow_car_that_runs_straight_off_centre_is_left_alone_until_it_is_cert
     config = load_config("racecar")
     results = list(drive(config, Bicycle(config, 1.5, offset=0.2), 4, lambda _: 0.0, width=1.0))
     assert {result.status for result in results} == {Status.PASSED} and results[-1].certified
+
+
+def test_without_a_preview_the_steering_keeps_rate_in_hand_for_a_tight_bend_that_unwinds():
+    assert run_trial(Trial(129, preview=False))["min_margin"] > 0

@@ -12,6 +12,7 @@ from dtcbf_ros.lateral.decide.law import authority, kept_margin
 
 _SHARE = 0.85  # of the jerk limit and the spare acceleration, unless the lane needs more
 _BLIND_BRAKING = 0.2  # share of the acceleration that an approach counts on without a preview
+_BLIND_JERK = 0.5  # and of the jerk, since a road that the proof covers may take half the steering rate
 _SHARP = 1.0  # m/s^2; a lane that asks for a larger correction is held with strain
 _DAMPED = 0.75  # share of the backup's pull on the offset that does not overshoot
 _STIFFEST = 6.0  # most that the pull on the velocity may be, in units of that on the offset
@@ -102,7 +103,7 @@ class Comfort:
             self._able,
         )
         if self._blind:
-            able = able._replace(braking=_BLIND_BRAKING * able.acceleration)
+            able = able._replace(braking=_BLIND_BRAKING * able.acceleration, jerk=_BLIND_JERK * able.jerk)
         gentle = _SHARE * self._allowed[0] + (1.0 - _SHARE) * clamp(abs(demand), 0.0, self._allowed[0])
         right = pull(
             offset - self._rests[0], velocity, demand, self._to_edge, self._damping, able, self._speed
