@@ -77,7 +77,8 @@ class Result:
 
     `safe` is true only if `steering` was checked to keep the barrier condition of `lane`.
     `nominal` is the command before filtering, `solver` the backend that answered, and
-    `advised_speed` the speed at which the previewed lane can be held.
+    `advised_speed` the speed at which the previewed lane can be held. `reason` names a fault of the
+    input; one that costs nothing, such as a sensor that was dropped, leaves `safe` true.
 
     `certified` adds that the car stays in its lane from here on, while the errors keep within
     `bounds.*`. Of a command that is only safe, `caveat` says why the proof does not cover it.
