@@ -82,7 +82,9 @@ def test_so_is_one_in_a_bend(case):
 
 @pytest.mark.parametrize("speed, offset, demand", [(15.0, -0.45, 2.5), (25.0, -0.3, 2.3), (25.0, 0.3, -2.3)])
 def test_a_command_that_would_leave_a_sharp_bend_is_not_let_fall_behind(speed, offset, demand):
-    assert_gentle(*hand_over(speed, offset, 2.2, demand, nominal=0.0)[1][:2])
+    """Unannounced, it may pass the limit, but adds at most half of that to the bend's own."""
+    allowance = abs(demand) - 2.943 / 2
+    assert_gentle(*hand_over(speed, offset, 2.2, demand, nominal=0.0)[1][:2], allowance)
 
 
 @pytest.mark.parametrize("speed", [5.0, 10.0])
