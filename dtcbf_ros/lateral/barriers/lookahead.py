@@ -16,9 +16,9 @@ from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 
 # The backup plans on this share of the acceleration allowed, which leaves some to answer errors with.
-# In a curve it has the second share of limits.max_acceleration on top of the curve's own, as long as that
-# passes the limit by no more than the third, which is what UN R79 allows.
-PLANNED, _SPARE, OVER = 0.87, 0.5, 0.1
+# In a curve it has the same on top of the curve's own, as long as that passes limits.max_acceleration by
+# no more than the second share, which is what UN R79 allows.
+PLANNED, OVER = 0.87, 0.1
 _ROUNDING = 1e-12  # 1/m
 _SMALL = 0.05  # most that curvature times the limit may be, whatever bounds.yaw_rate is
 
@@ -66,7 +66,6 @@ class Lookahead:
         self._stride, self._square = speed * config.period, pace * pace
         by_lock = math.tan(config.actuator.max_angle) / steering_per_curvature(config.vehicle, pace)
         self.sharpest = min(by_lock, config.limits.grip / self._square)  # that the car can follow at all
-        self._mild = (PLANNED - _SPARE) * self._most / self._square
         # The middle of each tick, in metres from the estimate. After the arrival, the tables' speed counts.
         ticks = np.arange(0.5 - span, len(tables.shapes))
         self._stations = self._stride * (span + ticks)
@@ -96,11 +95,10 @@ class Lookahead:
 
         allowed, jerk = self._most, config.limits.max_jerk
         near = far = PLANNED * allowed
-        if tightest > self._mild:
+        if tightest:
             nearest = min(float(np.abs(curvatures[: self._near.stop]).max()), self.sharpest) * self._square
             allowed, near = self._allowed(nearest), self._planned(nearest)
             far = self._planned(min(tightest, self.sharpest) * self._square)
-        if tightest:
             asked = kernel.steepest(curvatures[: self._near.stop]) * self._square * config.rate
             jerk += asked if asked > jerk else 0.0
         demands, coming = Demands(limit, near, far, sides), curvatures[self._span :]
@@ -134,6 +132,5 @@ class Lookahead:
         """The acceleration that the backup may plan on in such a curve, in steps that `Rows` can keep."""
         step, usual = self._most / 50, PLANNED * self._most
         utmost = min(max(asked, self._most) + OVER * self._most, self._config.limits.grip)
-        on_top = min(asked + _SPARE * self._most, utmost)
-        planned = max(on_top, PLANNED * self._allowed(asked))
-        return usual if planned <= usual else math.ceil(planned / step - 1e-9) * step
+        planned = max(min(asked + usual, utmost), PLANNED * self._allowed(asked))
+        return usual if planned < usual + step else math.ceil(planned / step - 1e-9) * step
