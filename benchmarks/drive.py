@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from dtcbf_ros import Config, Controller, Lane, VehicleState
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World
+from dtcbf_ros.support.settings import updated
 
 Inputs = tuple[VehicleState, list[Lane], float]
 

@@ -13,10 +13,10 @@ from dtcbf_ros.identify.log import Log, Signal
 from dtcbf_ros.identify.parameter_file import fitted_values
 from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.lateral.decide.probe import following, weave
-from dtcbf_ros.settings import updated, values
 from dtcbf_ros.sim.campaign import Trial, build, observe
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.runner import run_all
+from dtcbf_ros.support.settings import updated, values
 
 KNOWN = ("vehicle.mass", "vehicle.cg_to_front", "vehicle.cg_to_rear")
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from benchmarks import scaling, whole_node
 from dtcbf_ros import kernel
-from dtcbf_ros.files import unused_path
 from dtcbf_ros.report.text import table
+from dtcbf_ros.support.files import unused_path
 
 _DRAWN = ("paper", "default", "cbfpy", "default, 10 ms apart", "cbfpy, 10 ms apart", "SCIP")
 

@@ -13,7 +13,7 @@ from dtcbf_ros import Car, Obstacle, SafetyLayer, load_config
 from dtcbf_ros.messages import Odometry
 from dtcbf_ros.report.text import table
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.fit import fit_centerline
+from dtcbf_ros.road.line.fit import fit_centerline
 from examples.robot_among_boxes import cross, field
 
 DTCBF = [sys.executable, "-c", "from dtcbf_ros.entry import dtcbf; raise SystemExit(dtcbf())"]

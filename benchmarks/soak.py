@@ -17,9 +17,9 @@ from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.plumbing import ros
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World
+from dtcbf_ros.support.settings import updated
 
 MOST_GROWTH = 5.0  # MB
 CONFIG = load_config("default", {"filter_nominal": True})

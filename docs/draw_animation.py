@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from dtcbf_ros import load_config
 from dtcbf_ros.report.scene import scene_of, simulated_view
 from dtcbf_ros.road.footprint import outline
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.loop import EPOCH, Simulation
 from dtcbf_ros.sim.scenario import load_scenario
+from dtcbf_ros.support.settings import updated
 
 CHANGES = {
     "speed": 14.0,

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.report.text import table
-from dtcbf_ros.settings import specs
 from dtcbf_ros.sim.scenario import PlacedObstacle, Scenario, Segment
+from dtcbf_ros.support.settings import specs
 
 ROOT = Path(__file__).parents[1]
 MARK = "<!-- docs/make_reference.py writes everything below this line. -->\n"

@@ -2,7 +2,7 @@
 
 import sys
 
-from dtcbf_ros.interrupts import hold_signals
+from dtcbf_ros.support.interrupts import hold_signals
 
 
 def dtcbf() -> int:

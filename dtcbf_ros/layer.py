@@ -16,10 +16,10 @@ from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import SECOND, Command, Obstacle, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.loading import load_road
-from dtcbf_ros.road.plans import fit_plan
-from dtcbf_ros.settings import updated
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.loading import load_road
+from dtcbf_ros.road.line.plans import fit_plan
+from dtcbf_ros.support.settings import updated
 
 _EPOCH = 10**6 * SECOND  # so that no time is a stamp of zero, which means "not set"
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from dtcbf_ros import Controller, Lane, VehicleState, load_config
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.scenario import load_scenario
+from dtcbf_ros.support.settings import updated
 
 ROOT = Path(__file__).parents[1]
 

@@ -14,7 +14,7 @@ from support import ROOT
 from dtcbf_ros import InputError, load_config
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.cli.main import main
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.line.loading import load_road
 from dtcbf_ros.sim.scenario import load_scenario
 
 TABLE = "\n".join(

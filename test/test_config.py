@@ -5,7 +5,7 @@ import pytest
 from dtcbf_ros import Config, InputError, load_config
 from dtcbf_ros.config import dump_config
 from dtcbf_ros.config.parameter_file import key_matches, merged
-from dtcbf_ros.settings import updated
+from dtcbf_ros.support.settings import updated
 
 HEAD = "/**:\n  ros__parameters:\n"
 

@@ -9,7 +9,7 @@ from support import ROOT
 from dtcbf_ros import load_config
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.replay import Replay
-from dtcbf_ros.settings import flatten, values
+from dtcbf_ros.support.settings import flatten, values
 
 V1, V2 = ROOT / "test" / "data" / "v1", ROOT / "test" / "data" / "v2"
 

@@ -12,8 +12,8 @@ from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.messages import SECOND, Command
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.plans import fit_plan
-from dtcbf_ros.road.readers import read_obstacles, read_path, read_transforms
+from dtcbf_ros.road.line.plans import fit_plan
+from dtcbf_ros.road.sensing.readers import read_obstacles, read_path, read_transforms
 
 _COMMAND_LASTS = SECOND // 2
 _SMOOTHING = 0.1  # s, on the steering that the yaw rate implies

@@ -8,9 +8,9 @@ from dtcbf_ros import messages
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.fit import fit_centerline
-from dtcbf_ros.road.frames import Planar
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.fit import fit_centerline
+from dtcbf_ros.road.sensing.frames import Planar
 
 OFF_TRACK = "the car shunted, jumped or turned on the spot, where its own track is no lane"
 _SHARPEST = 2.0  # times the turn at full lock

@@ -18,7 +18,7 @@ from dtcbf_ros.bag.mcap import MAGIC, Mcap, Record, unzstd
 from dtcbf_ros.bag.salvage import salvage
 from dtcbf_ros.bag.types import ros1_typestore, typestore
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import parse_yaml, read_text
+from dtcbf_ros.support.files import parse_yaml, read_text
 
 _ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".bag")
 _LARGEST_MESSAGE, _UNPACKED, _TIGHTEST = 64 << 20, 256 << 20, 200  # bytes; bytes, and times the packed size

@@ -22,8 +22,8 @@ from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.settings import updated
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.support.settings import updated
 
 OPEN_LOOP = (
     "Replay is open loop: the car does what it did, so the predictor is fed the steering that was "

@@ -6,7 +6,7 @@ from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.types import TOPICS
 from dtcbf_ros.errors import InputError, suggest
 from dtcbf_ros.messages import DRIVE_TYPES, STEERING_TYPES
-from dtcbf_ros.road.readers import OBSTACLE_TYPES, PATH_TYPES, TRANSFORM_TYPE
+from dtcbf_ros.road.sensing.readers import OBSTACLE_TYPES, PATH_TYPES, TRANSFORM_TYPE
 
 _ANY_COMMAND = (TOPICS["nominal_command"], *(drive.message for drive in DRIVE_TYPES.values()))
 _OURS = {role: (kind,) for role, kind in TOPICS.items()} | {

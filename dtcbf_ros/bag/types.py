@@ -9,8 +9,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from dtcbf_ros.bag.foreign_types import DEFINITIONS
-from dtcbf_ros.files import share_folder
 from dtcbf_ros.messages import Fields
+from dtcbf_ros.support.files import share_folder
 
 TOPICS = {
     "controller_parameters": "dtcbf_ros/msg/ControllerParameters",

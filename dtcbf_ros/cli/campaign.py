@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from dtcbf_ros.cli.common import finish
-from dtcbf_ros.progress import say
 from dtcbf_ros.report.text import table
 from dtcbf_ros.sim.evidence import Row, edge_rows, main_rows
+from dtcbf_ros.support.progress import say
 
 _VERDICTS = {True: "pass", False: "FAIL", None: ""}
 

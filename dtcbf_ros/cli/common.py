@@ -8,8 +8,8 @@ from typing import Any
 
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import parse_yaml
 from dtcbf_ros.sim.scenario import Scenario, load_scenario
+from dtcbf_ros.support.files import parse_yaml
 
 
 def pairs(option: str, entries: Iterable[str], joined: bool = False) -> dict[str, str]:

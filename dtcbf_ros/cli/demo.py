@@ -17,12 +17,12 @@ import yaml
 from dtcbf_ros.cli.common import config_of, finish, scenario_of
 from dtcbf_ros.config import dump_config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import unused_path
-from dtcbf_ros.interrupts import PARENT_VARIABLE, stop_requested, watched
 from dtcbf_ros.nodes import require_ros
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.sim.world import World, controller_config
+from dtcbf_ros.support.files import unused_path
+from dtcbf_ros.support.interrupts import PARENT_VARIABLE, stop_requested, watched
 
 _PRIVATE_DOMAINS = range(215, 233)  # rarely used, and their ports avoid Linux's ephemeral range
 _GRACE = 60.0  # s for a node to end; the simulator draws its report first

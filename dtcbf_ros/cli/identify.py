@@ -11,17 +11,17 @@ from dtcbf_ros.cli import check
 from dtcbf_ros.cli.common import config_of, finish, overrides, pairs
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import check_new, unused_path
 from dtcbf_ros.identify.bags import read_bag
 from dtcbf_ros.identify.drive import Findings, identify
 from dtcbf_ros.identify.log import Log
 from dtcbf_ros.identify.parameter_file import commented, fitted_values
 from dtcbf_ros.identify.tables import read_table
-from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import table
 from dtcbf_ros.report.trace import check_report_path
-from dtcbf_ros.settings import flatten, updated
+from dtcbf_ros.support.files import check_new, unused_path
+from dtcbf_ros.support.progress import Progress
+from dtcbf_ros.support.settings import flatten, updated
 
 _READING = 0.5  # share of the progress
 _USUAL_TICKS = 60

@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from dtcbf_ros.errors import InputError, InputWarning
-from dtcbf_ros.interrupts import interruptible
+from dtcbf_ros.support.interrupts import interruptible
 
 INTERRUPTED = 130
 

@@ -11,14 +11,14 @@ from dtcbf_ros.bag.replay import Replay
 from dtcbf_ros.cli.common import finish, overrides, pairs
 from dtcbf_ros.cli.main import INTERRUPTED
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import stop_requested, watched
 from dtcbf_ros.nodes import require_ros
-from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.drive import DriveReport
 from dtcbf_ros.report.reckoning import DeadReckoning
 from dtcbf_ros.report.text import live_summary, replay_summary
 from dtcbf_ros.report.trace import check_report_path
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.line.loading import load_road
+from dtcbf_ros.support.interrupts import stop_requested, watched
+from dtcbf_ros.support.progress import Progress
 
 
 def run(arguments: Namespace) -> int:

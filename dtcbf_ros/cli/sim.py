@@ -4,13 +4,13 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from dtcbf_ros.cli.common import config_of, finish, scenario_of
-from dtcbf_ros.interrupts import stop_requested, watched
-from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.drive import DriveReport
 from dtcbf_ros.report.markers import scene_messages
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
 from dtcbf_ros.sim.loop import EPOCH, Simulation, summarize
+from dtcbf_ros.support.interrupts import stop_requested, watched
+from dtcbf_ros.support.progress import Progress
 
 
 def run(arguments: Namespace) -> int:

@@ -9,13 +9,13 @@ from typing import Any
 
 from dtcbf_ros.cli.common import config_of, finish, pairs, scenario_of
 from dtcbf_ros.config import dump_config
-from dtcbf_ros.files import parse_yaml, unused_path
 from dtcbf_ros.report.saving import save_report
 from dtcbf_ros.report.text import table
 from dtcbf_ros.report.tradeoff import draw_tradeoff
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.sweep import Sweep
 from dtcbf_ros.sim.world import controller_config
+from dtcbf_ros.support.files import parse_yaml, unused_path
+from dtcbf_ros.support.settings import updated
 
 
 def run(arguments: Namespace) -> int:

@@ -10,8 +10,8 @@ import yaml
 from dtcbf_ros import __version__
 from dtcbf_ros.config.schema import Config, Limits
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import find_file, parse_yaml, read_text
-from dtcbf_ros.settings import flatten, specs, updated, values
+from dtcbf_ros.support.files import find_file, parse_yaml, read_text
+from dtcbf_ros.support.settings import flatten, specs, updated, values
 
 CONTROLLER = "controller_node"
 FIRST_RELEASE = "0.1.0"  # which did not sign what it wrote

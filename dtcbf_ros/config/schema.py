@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.settings import added, setting
+from dtcbf_ros.support.settings import added, setting
 
 FASTEST_REAL_STEERING = 15.0  # rad/s; a hobby servo reaches about 10
 

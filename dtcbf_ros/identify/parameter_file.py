@@ -8,7 +8,7 @@ from dtcbf_ros import __version__
 from dtcbf_ros.config import Config
 from dtcbf_ros.identify.drive import Findings
 from dtcbf_ros.identify.estimates import Estimate
-from dtcbf_ros.settings import specs, updated, values
+from dtcbf_ros.support.settings import specs, updated, values
 
 
 def fitted_values(findings: Findings) -> dict[str, float]:

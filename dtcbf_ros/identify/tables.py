@@ -10,9 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from dtcbf_ros.errors import InputError, suggest
-from dtcbf_ros.files import read_text
 from dtcbf_ros.identify.log import INPUTS, Log, signal
-from dtcbf_ros.sheet import LARGEST, NUMBER, SAMPLE, SEPARATORS, Sheet, bare, cells_of, is_comment, is_data
+from dtcbf_ros.support.files import read_text
+from dtcbf_ros.support.sheet import (
+    LARGEST,
+    NUMBER,
+    SAMPLE,
+    SEPARATORS,
+    Sheet,
+    bare,
+    cells_of,
+    is_comment,
+    is_data,
+)
 
 _ANGLE = {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180, "mrad": 1e-3}
 _SPEED = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}

@@ -34,7 +34,7 @@ from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.lifecycle import SturdyLifecycleNode
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import LATCHED, RELIABLE, Inbox, Outbox, Switch, message_type, ros, spin
-from dtcbf_ros.settings import updated, values
+from dtcbf_ros.support.settings import updated, values
 
 _CLOCK_STOPPED = 0.5  # s of wall time without a tick
 

@@ -22,12 +22,12 @@ from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, Inbox, Outbox, message_type, ros, spin
 from dtcbf_ros.nodes.transforms import TransformListener
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import width_is_known
-from dtcbf_ros.road.loading import load_road
-from dtcbf_ros.road.plans import fit_plan
-from dtcbf_ros.road.readers import OBSTACLE_TYPES, PATH_TYPES, read_obstacles, read_path
-from dtcbf_ros.settings import setting
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.loading import load_road
+from dtcbf_ros.road.line.plans import fit_plan
+from dtcbf_ros.road.sensing.readers import OBSTACLE_TYPES, PATH_TYPES, read_obstacles, read_path
+from dtcbf_ros.support.settings import setting
 
 _SILENCE = 1.0  # s of wall time without odometry
 _STAMP_END = 12  # bytes of a serialised path up to the end of its stamp

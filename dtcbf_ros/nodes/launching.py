@@ -10,8 +10,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import find_file, share_folder
 from dtcbf_ros.nodes.stacks import ARGUMENTS, STACKS, is_true, wirings
+from dtcbf_ros.support.files import find_file, share_folder
 
 Arguments = dict[str, str]
 _COMMON = {

@@ -8,7 +8,6 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from dtcbf_ros import messages
-from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.messages import SECOND, Command, EdgesMessage, RoadMessage, StateMessage
 from dtcbf_ros.msg import (
     BarrierState,
@@ -20,6 +19,7 @@ from dtcbf_ros.msg import (
     SteeringCommand,
 )
 from dtcbf_ros.nodes.plumbing import RELIABLE, Inbox, Outbox, executor_for
+from dtcbf_ros.support.interrupts import stop_requested
 
 _PATIENCE = 0.25  # s of wall time for which simulated time waits for a tick
 

@@ -12,7 +12,7 @@ from dtcbf_ros.msg import BarrierState
 from dtcbf_ros.nodes.plumbing import Inbox, fill
 from dtcbf_ros.report.shapes import BLUE, GREEN, GREY, ORANGE, RED, box, dots, line, marker_array
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.routes import preview_stations
+from dtcbf_ros.road.line.routes import preview_stations
 
 _INTERVAL = 0.1  # s
 

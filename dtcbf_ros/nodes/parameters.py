@@ -11,8 +11,8 @@ from rclpy.parameter import Parameter
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.parameter_file import CONTROLLER, belongs_to_ros, key_matches, merged, parameters_for
-from dtcbf_ros.files import read_text
-from dtcbf_ros.settings import Spec, specs, updated, values
+from dtcbf_ros.support.files import read_text
+from dtcbf_ros.support.settings import Spec, specs, updated, values
 
 Own = TypeVar("Own")
 

@@ -8,11 +8,11 @@ from rclpy.node import Node
 
 from dtcbf_ros.bag.replay import Replay
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.plumbing import ros
-from dtcbf_ros.progress import Progress
+from dtcbf_ros.support.interrupts import stop_requested
+from dtcbf_ros.support.progress import Progress
 
 _DISCOVERY = 20.0  # s
 

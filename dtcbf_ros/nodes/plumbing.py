@@ -17,8 +17,8 @@ from rclpy.timer import Timer
 from threadpoolctl import threadpool_limits
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.messages import SECOND, Fields
+from dtcbf_ros.support.interrupts import stop_requested
 
 # A best-effort subscription connects to best-effort and reliable publishers alike.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -9,23 +9,23 @@ from typing import Any
 from rclpy.node import Node
 
 from dtcbf_ros.bag.types import SCENE_TOPICS
-from dtcbf_ros.interrupts import stop_requested
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import SECOND
 from dtcbf_ros.nodes.link import ControllerLink
 from dtcbf_ros.nodes.parameters import declare
 from dtcbf_ros.nodes.plumbing import Outbox, message_type, ros
-from dtcbf_ros.progress import Progress
 from dtcbf_ros.report.drive import DriveReport
 from dtcbf_ros.report.markers import scene_messages
 from dtcbf_ros.report.text import run_summary
 from dtcbf_ros.report.trace import check_report_path
-from dtcbf_ros.settings import setting
 from dtcbf_ros.sim.loop import EPOCH, summarize
 from dtcbf_ros.sim.metrics import Metrics, Truth
 from dtcbf_ros.sim.scenario import load_scenario
 from dtcbf_ros.sim.world import World, controller_config
+from dtcbf_ros.support.interrupts import stop_requested
+from dtcbf_ros.support.progress import Progress
+from dtcbf_ros.support.settings import setting
 
 _SILENCE = 3.0  # s without a command that end the run
 

@@ -5,8 +5,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.nodes.plumbing import Inbox, message_type
-from dtcbf_ros.road.frames import Frames
-from dtcbf_ros.road.readers import TRANSFORM_TYPE, read_transforms
+from dtcbf_ros.road.sensing.frames import Frames
+from dtcbf_ros.road.sensing.readers import TRANSFORM_TYPE, read_transforms
 
 _QOS = {
     "/tf": QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT),

@@ -7,8 +7,8 @@ from dtcbf_ros.messages import LaneGeometry, Obstacle, RoadMessage, StateMessage
 from dtcbf_ros.report.scene import View
 from dtcbf_ros.report.trace import Sample
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.frames import Planar
-from dtcbf_ros.road.routes import lane_limit
+from dtcbf_ros.road.line.routes import lane_limit
+from dtcbf_ros.road.sensing.frames import Planar
 
 
 class DeadReckoning:

@@ -12,7 +12,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.messages import LaneGeometry, Obstacle
 from dtcbf_ros.road.footprint import road_edges, width_is_known
-from dtcbf_ros.road.routes import lane_limit
+from dtcbf_ros.road.line.routes import lane_limit
 
 if TYPE_CHECKING:
     from dtcbf_ros.sim.metrics import Truth

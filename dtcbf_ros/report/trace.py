@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import check_writable
 from dtcbf_ros.lateral.types import Result, Status
-from dtcbf_ros.road.routes import lane_limit
+from dtcbf_ros.road.line.routes import lane_limit
+from dtcbf_ros.support.files import check_writable
 
 if TYPE_CHECKING:
     from dtcbf_ros.sim.metrics import Truth

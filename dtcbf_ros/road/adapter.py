@@ -17,16 +17,16 @@ from dtcbf_ros.messages import (
     Scan,
     StateMessage,
 )
-from dtcbf_ros.road.centerline import CenterLine, Place
-from dtcbf_ros.road.frames import Frames, Planar
-from dtcbf_ros.road.odometry import FROZEN, OdometryCheck
+from dtcbf_ros.road.line.centerline import CenterLine, Place
+from dtcbf_ros.road.line.plans import leg_under
+from dtcbf_ros.road.line.routes import Route, lane_geometry, preview_stations
 from dtcbf_ros.road.outlook import Ego
 from dtcbf_ros.road.planner import Planner
-from dtcbf_ros.road.plans import leg_under
-from dtcbf_ros.road.reference import REAR_AXLE, Reference
-from dtcbf_ros.road.routes import Route, lane_geometry, preview_stations
-from dtcbf_ros.road.sightings import Sightings
-from dtcbf_ros.road.streams import ObstacleStream, Replanning
+from dtcbf_ros.road.sensing.frames import Frames, Planar
+from dtcbf_ros.road.sensing.odometry import FROZEN, OdometryCheck
+from dtcbf_ros.road.sensing.reference import REAR_AXLE, Reference
+from dtcbf_ros.road.sensing.sightings import Sightings
+from dtcbf_ros.road.sensing.streams import ObstacleStream, Replanning
 
 _BASE = "base_link"  # REP 105
 _ROLLING = 0.05  # m/s from which the car counts as going one way

@@ -8,9 +8,9 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.messages import Obstacle
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import Box, boxes_ahead, gaps, road_edges
-from dtcbf_ros.road.routes import Move, Route, shortest_move
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Move, Route, shortest_move
 
 _LOOK_AHEAD = 10.0  # s
 _REPLAN = 0.25  # s of travel between plans, while the obstacles stay the same

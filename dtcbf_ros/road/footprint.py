@@ -9,7 +9,7 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.messages import Obstacle
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
 
 NARROWEST = 0.4  # share of limits.max_offset that a bypass lane must keep
 

@@ -9,7 +9,7 @@ from dtcbf_ros.cbf.alternatives import Alternatives
 from dtcbf_ros.cbf.formula import Array, Atom, any_of
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import PLANNED, pace, stoppable, stopping_distance
-from dtcbf_ros.road.routes import Route
+from dtcbf_ros.road.line.routes import Route
 from dtcbf_ros.road.tracks import Tracks
 
 STEP = 0.25  # s

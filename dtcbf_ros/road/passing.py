@@ -5,10 +5,10 @@ from scipy.ndimage import maximum_filter1d
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.lateral.decide.braking import pace
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import NARROWEST, road_edges
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import shortest_move
 from dtcbf_ros.road.outlook import STEP, TIMES, Outlook, Slot
-from dtcbf_ros.road.routes import shortest_move
 
 _CLOSING = (0.8, 0.2)  # times `pace`, from which a car ahead may be passed, and down to which that holds
 _SOON, _HEADWAY = 12.0, 3.5  # s to reach it, and behind it

@@ -7,9 +7,9 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import pace
 from dtcbf_ros.messages import SECOND, Headway, Obstacle
 from dtcbf_ros.road.bypass import BypassPlanner
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Route
 from dtcbf_ros.road.outlook import Ego, Outlook, speed_choice
-from dtcbf_ros.road.routes import Route
 from dtcbf_ros.road.tracks import STILL, Tracks, tracks_of
 from dtcbf_ros.road.traffic import Traffic
 

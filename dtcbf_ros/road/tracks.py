@@ -10,7 +10,7 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import pace
 from dtcbf_ros.messages import Obstacle
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
 
 STILL = 0.6  # times `pace`; an obstacle that is slower counts as standing
 _OUTLINE = np.array([-1 - 1j, -1j, 1 - 1j, 1 + 1j, 1j, -1 + 1j]) / 2

@@ -13,10 +13,10 @@ import numpy as np
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.decide.braking import pace, stopping_distance
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Move, Route
 from dtcbf_ros.road.outlook import STEP, Ego, Outlook, Slot, Walls
 from dtcbf_ros.road.passing import can_enter, is_free, lead, leeway, move_time, slots_beside
-from dtcbf_ros.road.routes import Move, Route
 from dtcbf_ros.road.transfer import Transfer, carried, continuing, name_of, resting_offset, staying, transfer
 
 _TO_BEGIN, _TO_GO_ON = 2.5, 0.5  # s to spare, for a pass

@@ -9,9 +9,9 @@ import numpy as np
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.decide.braking import pace
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Level, Move, Route, Shift, shortest_move
 from dtcbf_ros.road.outlook import Ego, Slot
-from dtcbf_ros.road.routes import Level, Move, Route, Shift, shortest_move
 
 _SLOWEST = 2.0  # times `pace`; no move is planned for less
 _CATCH = 0.75  # share of limits.max_acceleration with which a motion across the road is ended

@@ -7,11 +7,11 @@ from typing import Any
 
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.config.schema import Actuator, Vehicle
-from dtcbf_ros.settings import updated, values
 from dtcbf_ros.sim.drivers import LONGITUDINAL
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.scenario import CARS, Scenario
 from dtcbf_ros.sim.world import World
+from dtcbf_ros.support.settings import updated, values
 
 MODELS = ("single_track", "drift", "multi_body")
 _HOLD = 3.0  # s in each curve

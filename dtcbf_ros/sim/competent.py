@@ -9,7 +9,7 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.car.bicycle import understeer
-from dtcbf_ros.road.centerline import CenterLine, Place
+from dtcbf_ros.road.line.centerline import CenterLine, Place
 from dtcbf_ros.sim.plants import GRAVITY, Body
 
 KINDS = ("pure_pursuit", "stanley", "preview")

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.probe import following, weave
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.sim.scenario import Driver
 
 LONGITUDINAL = 1.5  # m/s^2, for speeding up and for slowing before a curve

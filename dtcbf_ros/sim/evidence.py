@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config, load_config
-from dtcbf_ros.road.loading import load_road
-from dtcbf_ros.settings import updated
+from dtcbf_ros.road.line.loading import load_road
 from dtcbf_ros.sim.campaign import MODELS, Trial, observe, run_trial
 from dtcbf_ros.sim.faults import ALARMS, CORRECTION, FAULTS, SEEN_LATE, FaultTrial, run_fault
 from dtcbf_ros.sim.loop import Simulation
@@ -16,6 +15,7 @@ from dtcbf_ros.sim.metrics import ALLOWANCE
 from dtcbf_ros.sim.paired import Pair, run_pair
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import CARS, Scenario, load_scenario
+from dtcbf_ros.support.settings import updated
 
 Results = list[dict[str, Any]]
 Judge = Callable[[Results], tuple[str, bool | None]]

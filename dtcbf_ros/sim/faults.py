@@ -12,11 +12,11 @@ from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.types import Status
 from dtcbf_ros.messages import SECOND, Command, Odometry, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.fit import fit_centerline
-from dtcbf_ros.settings import updated
+from dtcbf_ros.road.line.fit import fit_centerline
 from dtcbf_ros.sim.campaign import Trial, build
 from dtcbf_ros.sim.loop import EPOCH
 from dtcbf_ros.sim.world import World, controller_config
+from dtcbf_ros.support.settings import updated
 
 ALARMS = {Status.SUSPECT_INPUT, Status.NOT_FOLLOWING}
 CORRECTION = "localiser corrects by 0.3 m"  # which is no fault

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from dtcbf_ros.messages import Obstacle
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.routes import Move
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Move
 from dtcbf_ros.sim.scenario import PlacedObstacle
 
 

@@ -14,13 +14,13 @@ from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.config.schema import Actuator
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.messages import Command, RoadMessage, StateMessage
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.campaign import UNDERSTEERING, Draw, Trial, observe, unfiltered
 from dtcbf_ros.sim.competent import KINDS, CompetentDriver, Style
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.plants import car_parameters
 from dtcbf_ros.sim.scenario import CARS, Scenario
 from dtcbf_ros.sim.world import World
+from dtcbf_ros.support.settings import updated
 
 _DURATION, _STRAIGHT = 8.0, 1.0  # s in all, and before the first bend
 _TIMES = np.linspace(0.0, _DURATION + 1, 181)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.car.bicycle import coefficients
-from dtcbf_ros.road.centerline import CenterLine, Place
+from dtcbf_ros.road.line.centerline import CenterLine, Place
 from dtcbf_ros.sim.scenario import CARS, Plant
 
 GRAVITY = 9.81

@@ -8,7 +8,7 @@ from typing import TypeVar
 from joblib import Parallel, delayed, parallel_config
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.progress import Progress
+from dtcbf_ros.support.progress import Progress
 
 _PATIENCE = 10  # s
 Job = TypeVar("Job")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dtcbf_ros.errors import InputError, InputWarning
-from dtcbf_ros.files import decoded, find_file, parse_yaml
-from dtcbf_ros.settings import added, flatten, setting, updated
+from dtcbf_ros.support.files import decoded, find_file, parse_yaml
+from dtcbf_ros.support.settings import added, flatten, setting, updated
 
 CARS = ("ford_escort", "bmw_320i", "vw_vanagon")
 

@@ -17,14 +17,14 @@ from dtcbf_ros import __version__
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.parameter_file import FIRST_RELEASE
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import check_writable, read_text
-from dtcbf_ros.progress import say
-from dtcbf_ros.settings import fingerprint, updated
-from dtcbf_ros.sheet import LARGEST
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.runner import run_all
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.world import World
+from dtcbf_ros.support.files import check_writable, read_text
+from dtcbf_ros.support.progress import say
+from dtcbf_ros.support.settings import fingerprint, updated
+from dtcbf_ros.support.sheet import LARGEST
 
 _MANY_RUNS, _MOST_RUNS = 1000, 100_000
 # Versions up to 0.2.0 lacked these, and a file of theirs does not give them their defaults.

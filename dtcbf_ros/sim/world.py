@@ -9,19 +9,19 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.messages import SECOND, Command, Headway, LaneGeometry, Obstacle, RoadMessage, StateMessage
 from dtcbf_ros.road.adapter import across, describe, nearest_lane
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import separation, width_is_known
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.loading import load_road
+from dtcbf_ros.road.line.routes import Fork, Route, lane_limit
 from dtcbf_ros.road.outlook import Ego
 from dtcbf_ros.road.planner import Planner
-from dtcbf_ros.road.routes import Fork, Route, lane_limit
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
 from dtcbf_ros.sim.metrics import Truth
 from dtcbf_ros.sim.others import body_at, placed
 from dtcbf_ros.sim.plants import CommonRoadCar, PaperCar
 from dtcbf_ros.sim.scenario import Scenario
 from dtcbf_ros.sim.sensors import Sensors
+from dtcbf_ros.support.settings import updated
 
 _LOST_OFFSET, _LOST_HEADING = 25.0, 2.0  # m, rad
 

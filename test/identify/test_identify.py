@@ -15,7 +15,7 @@ from dtcbf_ros.cli import check
 from dtcbf_ros.identify.drive import identify
 from dtcbf_ros.identify.tables import read_table
 from dtcbf_ros.messages import SECOND, header
-from dtcbf_ros.settings import values
+from dtcbf_ros.support.settings import values
 
 TRUTH = seeded_car(9)
 GIVEN = [f"--set={name}={values(TRUTH)[name]}" for name in KNOWN]

@@ -20,7 +20,7 @@ from dtcbf_ros import Config, messages
 from dtcbf_ros.messages import SECOND, EdgesMessage, LaneEdges, LaneGeometry
 from dtcbf_ros.msg import Certificate, ControllerParameters, EdgesTaken, InputProblem, LaneState, RoadEdges
 from dtcbf_ros.nodes.plumbing import LATCHED, NEWEST, RELIABLE, Outbox
-from dtcbf_ros.settings import specs
+from dtcbf_ros.support.settings import specs
 
 
 def started(bench, qos=RELIABLE, **parameters):

@@ -10,9 +10,9 @@ from support import simulate
 from dtcbf_ros import Status, load_config
 from dtcbf_ros.messages import Obstacle
 from dtcbf_ros.road.bypass import BypassPlanner
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import separation
-from dtcbf_ros.road.routes import lane_geometry
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import lane_geometry
 
 STRAIGHT = CenterLine.from_curvature([0, 900], [0, 0])
 

@@ -9,8 +9,8 @@ from dtcbf_ros import Controller, Lane, Status, load_config
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.messages import SECOND, Odometry, read_odometry
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.fit import fit_centerline
-from dtcbf_ros.road.odometry import OdometryCheck
+from dtcbf_ros.road.line.fit import fit_centerline
+from dtcbf_ros.road.sensing.odometry import OdometryCheck
 from dtcbf_ros.sim.faults import CORRECTION, FaultTrial, run_fault
 
 DEFAULT = load_config()

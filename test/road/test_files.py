@@ -3,7 +3,7 @@ import pytest
 from support import outside_data
 
 from dtcbf_ros import InputError
-from dtcbf_ros.road.loading import load_road, read_points
+from dtcbf_ros.road.line.loading import load_road, read_points
 
 POINTS = [[0.0, 0.5], [10.25, 1.0], [20.5, -2.0]]
 OPENDRIVE = """<?xml version="1.0" encoding="{encoding}"?>

@@ -13,9 +13,9 @@ from dtcbf_ros.bag.types import build
 from dtcbf_ros.lateral.inputs.speed import SpeedRelay
 from dtcbf_ros.messages import SECOND, Odometry, Scan, Transform, drive_fields, header, read_command
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.frames import Frames
-from dtcbf_ros.road.plans import fit_plan
-from dtcbf_ros.road.readers import read_obstacles
+from dtcbf_ros.road.line.plans import fit_plan
+from dtcbf_ros.road.sensing.frames import Frames
+from dtcbf_ros.road.sensing.readers import read_obstacles
 
 STRAIGHT = [(-20.0, 0.0), (500.0, 0.0)]
 

@@ -7,7 +7,7 @@ from scipy.special import fresnel
 from dtcbf_ros import InputError, load_config
 from dtcbf_ros.messages import Odometry
 from dtcbf_ros.road.adapter import LaneAdapter
-from dtcbf_ros.road.fit import fit_centerline
+from dtcbf_ros.road.line.fit import fit_centerline
 
 
 def circle(radius):

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import fresnel
 
 from dtcbf_ros import InputError
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.line.loading import load_road
 
 
 def road(name, start, length, shape="<line/>", links="", sections=(0,), extra='junction="-1"'):

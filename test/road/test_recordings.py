@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dtcbf_ros import InputError
-from dtcbf_ros.road.fit import fit_centerline
-from dtcbf_ros.road.loading import load_road
+from dtcbf_ros.road.line.fit import fit_centerline
+from dtcbf_ros.road.line.loading import load_road
 
 ANGLES = np.arange(200) / 200
 ARC = np.column_stack([200 * np.sin(ANGLES), 200 - 200 * np.cos(ANGLES)])  # 199 m

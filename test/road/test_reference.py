@@ -7,7 +7,7 @@ from support import Bicycle
 
 from dtcbf_ros import load_config
 from dtcbf_ros.messages import Odometry
-from dtcbf_ros.road.reference import Reference
+from dtcbf_ros.road.sensing.reference import Reference
 
 DEFAULT = load_config()
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from dtcbf_ros.settings import updated
 from dtcbf_ros.sim import evidence, paired
 from dtcbf_ros.sim.competent import KINDS
 from dtcbf_ros.sim.paired import Fault, Pair, build
+from dtcbf_ros.support.settings import updated
 
 
 def alone(drive):

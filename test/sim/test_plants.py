@@ -10,7 +10,7 @@ from vehiclemodels.vehicle_dynamics_st import vehicle_dynamics_st
 from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
 
 from dtcbf_ros import load_config
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.sim import evidence
 from dtcbf_ros.sim.campaign import Trial, run_trial
 from dtcbf_ros.sim.plants import Actuator, CommonRoadCar, PaperCar, SideForce, commonroad_parameters

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.fit import checked_points, fit_legs
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.fit import checked_points, fit_legs
 
 _LOOKED_AT = 8  # points
 _STRAY = 5.0  # times as far from the line as the next points are from theirs

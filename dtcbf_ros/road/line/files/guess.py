@@ -3,7 +3,7 @@
 import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
-from dtcbf_ros.road.polyline import chord_lengths, turn_angles
+from dtcbf_ros.road.line.polyline import chord_lengths, turn_angles
 
 _FEWEST = 5  # points
 _CHORDS = (1e-4, 200.0)  # m, the usual spacing

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from dtcbf_ros.cbf.formula import Array
-from dtcbf_ros.road.polyline import chord_lengths, turn_angles
+from dtcbf_ros.road.line.polyline import chord_lengths, turn_angles
 
 _FEWEST = 12  # points
 _CALM = 0.25  # rad; a line whose usual turn is more has no flaws that stand out

@@ -6,14 +6,14 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.files import read_text
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.files.markup import READ, read_markup
-from dtcbf_ros.road.files.points import Points
-from dtcbf_ros.road.files.table import read_table
-from dtcbf_ros.road.fit import fit_centerline, scatter_of
-from dtcbf_ros.road.polyline import chord_lengths
-from dtcbf_ros.sheet import LARGEST, Sheet
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.files.markup import READ, read_markup
+from dtcbf_ros.road.line.files.points import Points
+from dtcbf_ros.road.line.files.table import read_table
+from dtcbf_ros.road.line.fit import fit_centerline, scatter_of
+from dtcbf_ros.road.line.polyline import chord_lengths
+from dtcbf_ros.support.files import read_text
+from dtcbf_ros.support.sheet import LARGEST, Sheet
 
 _APART = 8.0  # m
 _SHORTEST = 1.0  # m

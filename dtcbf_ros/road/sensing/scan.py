@@ -7,8 +7,8 @@ import numpy as np
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.messages import Obstacle, Scan
-from dtcbf_ros.road.centerline import CenterLine
 from dtcbf_ros.road.footprint import road_edges
+from dtcbf_ros.road.line.centerline import CenterLine
 
 _FEWEST = 2  # points; one alone is noise, or the edge of something
 _NEAR = 2.0  # car lengths within which one point is enough

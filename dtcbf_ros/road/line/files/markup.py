@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.road.files.opendrive import read_opendrive
-from dtcbf_ros.road.files.points import Points, from_degrees
+from dtcbf_ros.road.line.files.opendrive import read_opendrive
+from dtcbf_ros.road.line.files.points import Points, from_degrees
 
 READ = "a road is a table of points, a GPX track or an OpenDRIVE file"
 _OTHERS = {

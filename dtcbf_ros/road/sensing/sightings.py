@@ -9,9 +9,9 @@ from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.messages import Boxes, Obstacle, Odometry, Scan
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.frames import Frames, Planar, rigid
-from dtcbf_ros.road.scan import in_view, on_the_road, scan_points
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.sensing.frames import Frames, Planar, rigid
+from dtcbf_ros.road.sensing.scan import in_view, on_the_road, scan_points
 
 MAX_OBSTACLES = 1000
 _REMEMBERED = 2.0  # car lengths within which a box that has left a laser's view is kept

@@ -9,9 +9,9 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.road.files.planview import Road, number
-from dtcbf_ros.road.files.points import Points
-from dtcbf_ros.road.polyline import chord_lengths
+from dtcbf_ros.road.line.files.planview import Road, number
+from dtcbf_ros.road.line.files.points import Points
+from dtcbf_ros.road.line.polyline import chord_lengths
 
 _SPACING = 1.0  # m
 _ENOUGH, _MOST_TRIED = 2000.0, 20_000  # m of route, and lanes, after which no longer route is sought

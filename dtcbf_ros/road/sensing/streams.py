@@ -5,7 +5,7 @@ import math
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
 from dtcbf_ros.messages import SECOND
-from dtcbf_ros.road.centerline import Place
+from dtcbf_ros.road.line.centerline import Place
 
 _REPLANS = 3
 _HIDDEN = 0.25  # share of limits.max_offset that replanning may hide; a doubtful replan counts for a third

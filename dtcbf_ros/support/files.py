@@ -23,7 +23,7 @@ _MARKS = (
 def share_folder() -> Path:
     """Return the folder that holds config/, launch/ and msg/, in a checkout or an installation."""
     parents = Path(__file__).absolute().parents
-    for folder in (parents[1], *(parent / "share" / "dtcbf_ros" for parent in parents)):
+    for folder in (parents[2], *(parent / "share" / "dtcbf_ros" for parent in parents)):
         if (folder / "config" / "default.yaml").is_file():
             return folder
     raise FileNotFoundError(f"share/dtcbf_ros is missing from the installation at {parents[0]}")

@@ -12,7 +12,7 @@ from dtcbf_ros.lateral.decide.braking import foresight
 from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.lateral.inputs.checks import offset_limit
 from dtcbf_ros.messages import LaneGeometry
-from dtcbf_ros.road.centerline import CenterLine
+from dtcbf_ros.road.line.centerline import CenterLine
 
 PREVIEW_TIME = 5.0  # s
 _BUDGET = 0.8  # share of the acceleration and jerk that a lane may ask for; the rest is the controller's

@@ -9,9 +9,9 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.road.files.guess import is_plainly_a_line
-from dtcbf_ros.road.files.points import MOST_POINTS, Points, from_degrees
-from dtcbf_ros.road.files.titles import (
+from dtcbf_ros.road.line.files.guess import is_plainly_a_line
+from dtcbf_ros.road.line.files.points import MOST_POINTS, Points, from_degrees
+from dtcbf_ros.road.line.files.titles import (
     check_kind,
     check_remark,
     check_units,
@@ -21,7 +21,7 @@ from dtcbf_ros.road.files.titles import (
     roles_of,
     wanted_roles,
 )
-from dtcbf_ros.sheet import (
+from dtcbf_ros.support.sheet import (
     NUMBER,
     SAMPLE,
     SEPARATORS,

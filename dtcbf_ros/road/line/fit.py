@@ -13,9 +13,9 @@ from scipy.sparse.linalg import spsolve
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.road.centerline import CenterLine
-from dtcbf_ros.road.mend import mended
-from dtcbf_ros.road.polyline import UNEVEN, chord_lengths, halved, turn_angles, with_straights_filled
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.mend import mended
+from dtcbf_ros.road.line.polyline import UNEVEN, chord_lengths, halved, turn_angles, with_straights_filled
 
 _FEWEST_TO_SMOOTH = 12
 _LARGEST_NOISE = 0.15  # m; rougher than this is taken to be the road's shape

@@ -1,0 +1,1 @@
+"""What the sensors say: frames, odometry, scans, detections and tracks."""

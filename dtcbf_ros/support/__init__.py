@@ -1,0 +1,1 @@
+"""Helpers that know nothing about cars: settings, files, sheets, progress and interrupts."""
