@@ -72,9 +72,11 @@
       yaw_rate: 0.003  # Largest error of the measured yaw rate. (rad/s)
       curvature: 5e-05  # Largest error of the curvature and its preview. (1/m)
       age: 0.1  # Largest age of the state, at any tick, that the proof covers. (s)
-      obstacle_braking: 3.5  # Hardest braking of a car ahead, if over limits.max_deceleration. (m/s^2)
+      obstacle_braking: 8.0  # Hardest braking of a car ahead, if over ours; 3.5 where a file omits emergency_deceleration. (m/s^2)
       obstacle_drift: 0.3  # Furthest that a moving obstacle strays from its course. (m)
       acceleration: 3.0  # Largest change of speed that the proof covers, besides the backup's braking. (m/s^2)
+      oncoming_speed: 0.0  # Fastest that a car out of sight may come in another lane; 0 on a one-way road. (m/s)
+      sight: 200.0  # Distance within which every oncoming car is reported. (m)
     sensors:
       lane_latency: 0.0  # How much older the lanes are than the yaw rate that they come with. (s)
     hold_speed: false  # Go on sending the last speed after timeouts.nominal, instead of slowing to a stop.

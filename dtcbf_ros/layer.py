@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, within
+from dtcbf_ros.lateral.inputs.speed import acceleration_to
 from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.tick import Tick
 from dtcbf_ros.lateral.types import Result, Status
@@ -19,6 +20,7 @@ from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.loading import load_road
 from dtcbf_ros.road.line.plans import fit_plan
+from dtcbf_ros.road.traffic.planner import SIGNALS
 from dtcbf_ros.support.settings import updated
 
 _EPOCH = 10**6 * SECOND  # so that no time is a stamp of zero, which means "not set"
@@ -87,11 +89,13 @@ class SafetyLayer:
         obstacles: Iterable[Obstacle] | None = None,
         *,
         engaged: bool = True,
+        signal: str | None = None,
     ) -> Result:
         """Return the safe command nearest to yours. Without `steering`, the built-in law steers.
 
         Without `speed`, the car's own is asked for. `obstacles` replace the last ones, and are as at
-        `time`; None keeps those. Bad numbers never raise: the result is then not `safe`, and says why.
+        `time`; None keeps those. `signal` is "left" or "right" while the driver means to change lanes.
+        Bad values never raise: the result is then not `safe`, and says why.
         """
         supervisor, problem = self._supervisor, ""
         try:
@@ -102,6 +106,9 @@ class SafetyLayer:
             self.reset()
         self._last, self._adapter.driven = now, steering is not None
         asked = self._adapter.wanted = _number(car.speed if speed is None else speed)
+        self._adapter.signal = signal if signal in tuple(SIGNALS) else None
+        if signal is not self._adapter.signal:
+            problem = problem or f"signal is {signal!r}, and must be 'left', 'right' or None"
         inputs: tuple[StateMessage | None, RoadMessage | None] = None, None
         try:
             inputs = self._measure(now, car, obstacles)
@@ -110,7 +117,8 @@ class SafetyLayer:
         supervisor.input_problem, supervisor.engaged = problem or self._adapter.suspicion, bool(engaged)
         supervisor.by_law = steering is None
         tick = supervisor.tick(now, *inputs, Command(now, 0.0 if steering is None else steering, asked))
-        result = self._completed(tick, steering, asked)
+        self._adapter.follow(tick.result.lane)
+        result = self._completed(tick, steering, asked, _number(car.speed))
         self._steering = result.steering
         return result.faulted(Status.INVALID_INPUT, problem) if problem else result
 
@@ -126,16 +134,21 @@ class SafetyLayer:
         state, road = self._adapter.update(Odometry(now, "", x, y, yaw, speed, sideways, yaw_rate))
         return state._replace(lateral_velocity=None) if car.lateral_velocity is None else state, road
 
-    def _completed(self, tick: Tick, steering: float | None, asked: float) -> Result:
+    def _completed(self, tick: Tick, steering: float | None, asked: float, measured: float) -> Result:
         """Where the layer cannot steer at all, the user's command passes; with limit_speed, as a stop."""
         if tick.command is not None:
-            return dataclasses.replace(tick.result, speed=tick.command.speed, reason=tick.reason)
-        own = _number(steering)
-        speed = asked if abs(asked) <= MAX_SPEED and not self._config.limit_speed else 0.0
+            speed, acceleration = tick.command.speed, self._supervisor.acceleration
+            return dataclasses.replace(
+                tick.result, speed=speed, acceleration=acceleration, reason=tick.reason
+            )
+        config, own = self._config, _number(steering)
+        speed = asked if abs(asked) <= MAX_SPEED and not config.limit_speed else 0.0
+        measured = measured if abs(measured) <= MAX_SPEED else speed or MAX_SPEED
         return dataclasses.replace(
             tick.result,
             steering=own if abs(own) < math.pi / 2 else self._steering,
             speed=speed,
+            acceleration=acceleration_to(config, speed, measured, config.limits.max_deceleration),
             reason=tick.reason,
         )
 

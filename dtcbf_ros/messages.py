@@ -42,12 +42,6 @@ class Headway(NamedTuple):
     least: float = math.inf
 
 
-class RoadMessage(NamedTuple):
-    stamp: int
-    lanes: Sequence[LaneGeometry]
-    headway: Headway | None = None  # which has a topic of its own
-
-
 class LaneEdges(NamedTuple):
     id: str = ""
     distance: Sequence[float] = ()
@@ -58,6 +52,29 @@ class LaneEdges(NamedTuple):
 class EdgesMessage(NamedTuple):
     stamp: int
     lanes: Sequence[LaneEdges] = ()
+
+
+class Branch(NamedTuple):
+    edges: LaneEdges
+    rank: int = 0
+    speed: float = math.inf
+    least: float = math.inf
+    ahead: str = ""
+    beside: str = ""
+    caveat: str = ""
+
+
+class Branches(NamedTuple):
+    stamp: int
+    branches: Sequence[Branch] = ()
+    reverse: float = math.inf
+
+
+class RoadMessage(NamedTuple):
+    stamp: int
+    lanes: Sequence[LaneGeometry]
+    headway: Headway | None = None  # these two have topics of their own
+    branches: Branches | None = None
 
 
 class Command(NamedTuple):
@@ -196,11 +213,21 @@ def read_headway(message: Any) -> Headway:
 
 
 def read_edges(message: Any) -> EdgesMessage:
-    lanes = [
-        LaneEdges(lane.id, *(array("d", each.tobytes()) for each in (lane.distance, lane.right, lane.left)))
-        for lane in message.lanes
+    return EdgesMessage(nanoseconds(message.header.stamp), [_read_lane_edges(lane) for lane in message.lanes])
+
+
+def read_branches(message: Any) -> Branches:
+    branches = [
+        Branch(_read_lane_edges(branch.edges), *(getattr(branch, name) for name in Branch._fields[1:]))
+        for branch in message.branches
     ]
-    return EdgesMessage(nanoseconds(message.header.stamp), lanes)
+    return Branches(nanoseconds(message.header.stamp), branches, message.reverse)
+
+
+def _read_lane_edges(lane: Any) -> LaneEdges:
+    return LaneEdges(
+        lane.id, *(array("d", each.tobytes()) for each in (lane.distance, lane.right, lane.left))
+    )
 
 
 def read_command(message: Any, wheelbase: float) -> Command:
@@ -326,7 +353,12 @@ def edges_fields(edges: EdgesMessage) -> Fields:
     return {**header(edges.stamp), "lanes": [lane._asdict() for lane in edges.lanes]}
 
 
-def edges_taken_fields(now: int, edges: EdgesMessage) -> Fields:
+def branches_fields(message: Branches) -> Fields:
+    branches = [{**branch._asdict(), "edges": branch.edges._asdict()} for branch in message.branches]
+    return {**header(message.stamp), "branches": branches, "reverse": message.reverse}
+
+
+def edges_taken_fields(now: int, edges: EdgesMessage | Branches) -> Fields:
     return {**header(now), "edges_stamp": time_fields(edges.stamp)}
 
 

@@ -26,7 +26,8 @@ def test_a_partial_file_in_any_spelling(tmp_path, text, encoding):
     (tmp_path / "car.yaml").write_bytes(text.encode(encoding))
     assert load_config(tmp_path / "car.yaml") == load_config(
         "default",
-        {"vehicle.mass": 1500.0, "vehicle.stiffness_front": 13e4, "limits.emergency_deceleration": 3},
+        {"vehicle.mass": 1500.0, "vehicle.stiffness_front": 13e4}
+        | {"limits.emergency_deceleration": 3, "bounds.obstacle_braking": 3.5},
     )
 
 

@@ -72,7 +72,9 @@ def adapt(
                 keep = math.exp(-abs(time - last) / SECOND / _SMOOTHING)
                 implied = angle if implied is None else angle + keep * (implied - angle)
             last = time
-            yield "curvature", time, road
+            yield "curvature", time, road._replace(branches=None)
+            if road.branches:
+                yield "branches", time, road.branches
             yield "input_problem", time, adapter.suspicion
             yield "lane_state", time, state
             yield (

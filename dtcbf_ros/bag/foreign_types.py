@@ -28,7 +28,11 @@ _PACKAGES = {
         ),
         "Trajectory": f"{_HEADER}, TrajectoryPoint[] points",
     },
-    "autoware_vehicle_msgs": {"SteeringReport": "builtin_interfaces/Time stamp, float32 steering_tire_angle"},
+    "autoware_vehicle_msgs": {
+        "SteeringReport": "builtin_interfaces/Time stamp, float32 steering_tire_angle",
+        "TurnIndicatorsReport": "builtin_interfaces/Time stamp, uint8 report",
+        "TurnIndicatorsCommand": "builtin_interfaces/Time stamp, uint8 command",
+    },
     "autoware_perception_msgs": {
         "ObjectClassification": "uint8 label, float32 probability",
         "Shape": "uint8 type, geometry_msgs/Polygon footprint, geometry_msgs/Vector3 dimensions",

@@ -11,7 +11,7 @@ from dtcbf_ros.bag.findings import Findings
 from dtcbf_ros.bag.foreign import adapt
 from dtcbf_ros.bag.own_track import Stretch, own_track
 from dtcbf_ros.bag.reader import Bag
-from dtcbf_ros.bag.timeline import Event, Moment, paced_ticks, recorded_ticks
+from dtcbf_ros.bag.timeline import RECEIPTED, Event, Moment, paced_ticks, recorded_ticks
 from dtcbf_ros.bag.topics import assign_roles
 from dtcbf_ros.config import Config, load_config
 from dtcbf_ros.config.parameter_file import parse_config, written_by
@@ -67,8 +67,11 @@ class Replay:
             )
         elif not profile:
             self._notes.append("the bag holds no parameters, so the default profile is used; see --config")
-        if "edges_taken" in self.roles and "edges" not in self.roles:
-            self._note("the controller was given edges, which are not replayed: differences are expected")
+        for role in RECEIPTED:
+            if f"{role}_taken" in self.roles and role not in self.roles:
+                self._note(
+                    f"the controller was given {role}, which are not replayed: differences are expected"
+                )
         self.config = self._configured(recorded)
         self.adapter = LaneAdapter(self.config, use_own_track) if self.foreign else None
         self.insight: Insight | None = None  # into the tick that was yielded last
@@ -96,7 +99,7 @@ class Replay:
         )
         clock = next((role for role in ("barrier_state", "steering_command") if role in self.roles), None)
         return (
-            recorded_ticks(events, clock, "edges_taken" in self.roles)
+            recorded_ticks(events, clock, self.roles)
             if clock
             else paced_ticks(events, round(SECOND * self.config.period))
         )
@@ -115,7 +118,9 @@ class Replay:
                 setattr(supervisor, role, value)
             if self.foreign:  # someone else steered
                 supervisor.engaged = False
-            tick = supervisor.tick(moment.now, moment.state, moment.road, moment.nominal, moment.edges)
+            tick = supervisor.tick(
+                moment.now, moment.state, moment.road, moment.nominal, moment.edges, moment.branches
+            )
 
             if compared_from is None:
                 joined = bool(number) and (
@@ -202,6 +207,8 @@ class Replay:
             message = messages.read_headway(message)
         elif role == "edges":
             message = messages.read_edges(message)
+        elif role == "branches":
+            message = messages.read_branches(message)
         elif role == "engaged":
             message = bool(message.data)
         elif role == "input_problem":

@@ -2,15 +2,16 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from dtcbf_ros.messages import SECOND, Command, EdgesMessage, RoadMessage, StateMessage, nanoseconds
+from dtcbf_ros.messages import SECOND, Branches, Command, EdgesMessage, RoadMessage, StateMessage, nanoseconds
 
 _DISORDER = SECOND  # how much later than a tick a recorder may have stored that tick's messages
 _BACKLOG = 5000  # messages of one topic
 _LONGEST_GAP = 5 * SECOND  # ticks are not made up across a longer one
-INPUTS = ("lane_state", "curvature", "nominal_command", "edges")
+RECEIPTED = "edges", "branches"  # the tick that takes one says so on a topic of that name with "_taken"
+INPUTS = ("lane_state", "curvature", "nominal_command", *RECEIPTED)
 SWITCHES = ("engaged", "input_problem", "headway")  # each holds until its next message
 
 Event = tuple[str, int, Any]  # role, time of recording, converted message
@@ -28,6 +29,7 @@ class Moment(NamedTuple):
     parameters: str = ""  # a parameter file that applies from here on
     switches: tuple[tuple[str, Any], ...] = ()  # messages of SWITCHES since the last tick
     edges: EdgesMessage | None = None
+    branches: Branches | None = None
 
     @property
     def offset(self) -> float:
@@ -35,16 +37,16 @@ class Moment(NamedTuple):
         return abs(self.state.offset) if self.state and math.isfinite(self.state.offset) else 0.0
 
 
-def recorded_ticks(events: Iterable[Event], clock_role: str, names_edges: bool = False) -> Iterator[Moment]:
+def recorded_ticks(events: Iterable[Event], clock_role: str, roles: Collection[str] = ()) -> Iterator[Moment]:
     """One moment for each message of `clock_role`: barrier_state, or failing that steering_command.
 
     A BarrierState names the stamps of the inputs that its tick took. Without those, an input
-    belongs to the first tick that was stored after it. With `names_edges`, the events hold
-    edges_taken, which does the same for the edges.
+    belongs to the first tick that was stored after it. The receipts among `roles` do the same
+    for the edges and the branches.
     """
     inputs: dict[str, deque[tuple[int, Any]]] = {role: deque(maxlen=_BACKLOG) for role in INPUTS}
     commands: OrderedDict[int, deque[float]] = OrderedDict()  # a looping clock repeats stamps
-    edges_taken: OrderedDict[int, deque[int]] = OrderedDict()
+    receipts: dict[str, OrderedDict[int, deque[int]]] = {f"{role}_taken": OrderedDict() for role in RECEIPTED}
     parameters: deque[tuple[int, str]] = deque()
     ticks: deque[tuple[int, int, Any]] = deque()
     switches: deque[tuple[int, str, Any]] = deque()
@@ -64,6 +66,12 @@ def recorded_ticks(events: Iterable[Event], clock_role: str, names_edges: bool =
             found = queue.popleft()[1]
         return found
 
+    def receipted(role: str, now: int, position: int) -> Any:
+        if f"{role}_taken" not in roles:
+            return take(role, None, position) if inputs[role] else None
+        stamps = receipts[f"{role}_taken"].get(now)
+        return take(role, stamps.popleft(), position) if stamps else None
+
     def release() -> Moment:
         position, time, record = ticks.popleft()
         stamps: list[Any] = [None] * 3
@@ -80,23 +88,19 @@ def recorded_ticks(events: Iterable[Event], clock_role: str, names_edges: bool =
         while parameters and parameters[0][0] <= now:
             text = parameters.popleft()[1]
         state, road, nominal = (take(role, stamp, position) for role, stamp in zip(INPUTS, stamps))
-        edges = None
-        if not names_edges:
-            edges = take("edges", None, position)
-        elif edges_taken.get(now):
-            edges = take("edges", edges_taken[now].popleft(), position)
+        edges, branches = (receipted(role, now, position) for role in RECEIPTED)
         flipped = []
         while switches and switches[0][0] < position:
             flipped.append(switches.popleft()[1:])
-        return Moment(now, state, road, nominal, sent, number, text, tuple(flipped), edges)
+        return Moment(now, state, road, nominal, sent, number, text, tuple(flipped), edges, branches)
 
     for position, (role, time, message) in enumerate(events):
         if role == clock_role:
             ticks.append((position, time, message))
         elif role == "steering_command":
             _file(commands, message.stamp, message.steering)
-        elif role == "edges_taken":
-            _file(edges_taken, nanoseconds(message.header.stamp), nanoseconds(message.edges_stamp))
+        elif role in receipts:
+            _file(receipts[role], nanoseconds(message.header.stamp), nanoseconds(message.edges_stamp))
         elif role == "controller_parameters":
             parameters.append((nanoseconds(message.header.stamp), message.yaml))
         elif role in SWITCHES:
@@ -145,4 +149,5 @@ def _moment(now: int, inputs: dict[str, Any]) -> Moment:
         inputs.get("nominal_command"),
         switches=switches,
         edges=inputs.get("edges"),
+        branches=inputs.get("branches"),
     )

@@ -110,7 +110,7 @@ def _choose(bag: Bag, role: str, types: tuple[str, ...], name: str | None) -> st
     elif role == "obstacles":  # a tracker's objects say more than the scan that they came from
         best = min(map(types.index, found.values()), default=0)
         found = {topic: kind for topic, kind in found.items() if kind == types[best]}
-    elif role in ("engaged", "tf", "tf_static"):  # any other topic of that type means something else
+    elif role in ("engaged", "tf", "tf_static") or role.endswith("_taken"):  # any other means something else
         found = {topic: kind for topic, kind in found.items() if topic.rpartition("/")[2] == role}
     elif role == "drive":
         found = {topic: kind for topic, kind in found.items() if "ackermann" in kind or "autoware" in kind}

@@ -18,6 +18,8 @@ TOPICS = {
     "headway": "dtcbf_ros/msg/Headway",
     "edges": "dtcbf_ros/msg/RoadEdges",
     "edges_taken": "dtcbf_ros/msg/EdgesTaken",
+    "branches": "dtcbf_ros/msg/Branches",
+    "branches_taken": "dtcbf_ros/msg/EdgesTaken",
     "lane_state": "dtcbf_ros/msg/LaneState",
     "nominal_command": "dtcbf_ros/msg/SteeringCommand",
     "steering_command": "dtcbf_ros/msg/SteeringCommand",

@@ -77,11 +77,15 @@ class BagWriter:
         nominal: messages.Command | None,
         tick: Tick,
         edges: messages.EdgesMessage | None = None,
+        branches: messages.Branches | None = None,
     ) -> None:
         """Write one tick's inputs and outputs."""
         if edges is not None:
             self.write("edges", tick.stamp, messages.edges_fields(edges))
             self.write("edges_taken", tick.stamp, messages.edges_taken_fields(tick.stamp, edges))
+        if branches := branches or (road.branches if road else None):
+            self.write("branches", tick.stamp, messages.branches_fields(branches))
+            self.write("branches_taken", tick.stamp, messages.edges_taken_fields(tick.stamp, branches))
         if road is not None and road.headway:
             self.write("headway", tick.stamp, messages.headway_fields(road.headway))
         if road is not None:

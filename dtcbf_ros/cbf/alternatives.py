@@ -16,7 +16,8 @@ _AGREEMENT = 1e-8  # how far a solver's answer may lie from the optimum, in half
 _REACH = 1e3  # stands in for a missing bound, measured from the optimum
 
 Row = tuple[float, float]  # (slope, offset) stands for slope * u + offset >= 0
-Rank = tuple[bool, ...]
+Literal = tuple[int, bool]  # the place of an atom, and whether it is negated
+Rank = tuple[int, ...]
 Answer = tuple[float, str]  # an input, and the solver that gave it; none did if that is empty
 
 
@@ -34,6 +35,15 @@ class Case(NamedTuple):
     defers: bool = False
 
 
+def compiled(formula: Formula, atoms: Sequence[Atom]) -> tuple[list[Literal], list[list[Literal]]]:
+    """The literals that all SOS-1 branches of a formula share, and the others of each."""
+    circuit = Circuit(formula)
+    place = [[id(atom) for atom in atoms].index(id(atom)) for atom in circuit.atoms]
+    branches = [{(place[row // 2], bool(row % 2)) for row in rows} for rows in circuit.branches()]
+    shared = set.intersection(*branches)
+    return sorted(shared), [sorted(branch - shared) for branch in branches]
+
+
 class Alternatives:
     """The disjunction of one formula over any number of cases, each with its own rows and cost.
 
@@ -41,12 +51,7 @@ class Alternatives:
     """
 
     def __init__(self, formula: Formula, atoms: Sequence[Atom], backend: str) -> None:
-        circuit = Circuit(formula)
-        place = [[id(atom) for atom in atoms].index(id(atom)) for atom in circuit.atoms]
-        branches = [{(place[row // 2], bool(row % 2)) for row in rows} for rows in circuit.branches()]
-        shared = set.intersection(*branches)
-        self._shared = sorted(shared)
-        self._branches = [sorted(branch - shared) for branch in branches]
+        self._shared, self._branches = compiled(formula, atoms)
 
         # Each QP is scaled to -1 <= z <= 1, so that only its linear term changes between ticks.
         one = np.ones(1)

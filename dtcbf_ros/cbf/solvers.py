@@ -86,6 +86,10 @@ class Osqp:
             signal.raise_signal(signal.SIGINT)
         return None, result.prim_inf_cert if status == _INFEASIBLE else None
 
+    def solve_within(self, linear: Array, lower: Array, upper: Array) -> Array | None:
+        """Return z for other bounds, or None on any failure."""
+        return self.solve(linear, l=lower, u=upper)[0]
+
     def restart(self) -> None:
         """Forget the warm start."""
         self._solver.warm_start(np.zeros(self._shape[1]), np.zeros(self._shape[0]))

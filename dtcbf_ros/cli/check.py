@@ -12,7 +12,8 @@ from dtcbf_ros.report.text import table
 
 _ADD_BRAKING = (
     "Braking counts on limits.max_deceleration alone. If your car can be relied on to brake harder, "
-    "add limits.emergency_deceleration, and limits.grip for its tyres."
+    "add limits.emergency_deceleration, and limits.grip for its tyres. The car ahead is then taken to "
+    "brake at 8 m/s^2, unless you give bounds.obstacle_braking."
 )
 
 

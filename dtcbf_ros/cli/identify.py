@@ -30,7 +30,7 @@ _USUAL_TICKS = 60
 def run(arguments: Namespace) -> int:
     out, start, given = check_new(arguments.out), config_of(arguments), set(flatten(overrides(arguments)))
     if arguments.config and start.limits.emergency_deceleration > start.limits.max_deceleration:
-        given.add("limits.emergency_deceleration")  # a file that left it out would lose it
+        given |= {"limits.emergency_deceleration", "bounds.obstacle_braking"}  # or the file would lose them
     report = check_report_path(arguments.report or unused_path(out.with_suffix(".png")), page=False)
     if report.absolute() == out.absolute():
         raise InputError("--out and --report name the same file")

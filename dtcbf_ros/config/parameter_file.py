@@ -15,6 +15,7 @@ from dtcbf_ros.support.settings import flatten, specs, updated, values
 
 CONTROLLER = "controller_node"
 FIRST_RELEASE = "0.1.0"  # which did not sign what it wrote
+GENTLE_OBSTACLE_BRAKING = 3.5  # m/s^2, of the car ahead, for a file that states no emergency braking
 _SECTION = "ros__parameters"
 _PLANNED, _EMERGENCY = "limits.max_deceleration", "limits.emergency_deceleration"
 _SIGNATURE = "# Written by dtcbf_ros "
@@ -24,7 +25,8 @@ def load_config(source: str | Path = "default", overrides: Mapping[str, Any] | N
     """Load a shipped profile by name, or a parameter file, and apply `overrides`.
 
     What the file leaves out comes from `default`, except that limits.emergency_deceleration is then
-    limits.max_deceleration. Raises InputError, a ValueError, naming the cause.
+    limits.max_deceleration, and bounds.obstacle_braking 3.5. Raises InputError, a ValueError,
+    naming the cause.
 
     >>> load_config("paper", {"solver.backend": "highs"}).solver.backend
     'highs'
@@ -54,6 +56,8 @@ def merged(files: Sequence[Mapping[str, Any]], overrides: Mapping[str, Any]) -> 
         given |= layer
     if files and _EMERGENCY not in given:
         given.setdefault(_PLANNED, Limits.max_deceleration)  # which, given alone, sets both
+    if files and not any(_EMERGENCY in layer for layer in (*files, overrides)):
+        given.setdefault("bounds.obstacle_braking", GENTLE_OBSTACLE_BRAKING)
     return given
 
 

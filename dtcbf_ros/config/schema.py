@@ -134,12 +134,20 @@ class Bounds:
     curvature: float = added(0.00005, "Largest error of the curvature and its preview.", "1/m", 0, 0.1)
     age: float = added(0.1, "Largest age of the state, at any tick, that the proof covers.", "s", 0, 0.5)
     obstacle_braking: float = added(
-        3.5, "Hardest braking of a car ahead, if over limits.max_deceleration.", "m/s^2", 0, 30
+        8.0,
+        "Hardest braking of a car ahead, if over ours; 3.5 where a file omits emergency_deceleration.",
+        "m/s^2",
+        0,
+        30,
     )
     obstacle_drift: float = added(0.3, "Furthest that a moving obstacle strays from its course.", "m", 0, 10)
     acceleration: float = added(
         3.0, "Largest change of speed that the proof covers, besides the backup's braking.", "m/s^2", 0, 30
     )
+    oncoming_speed: float = added(
+        0.0, "Fastest that a car out of sight may come in another lane; 0 on a one-way road.", "m/s", 0, 100
+    )
+    sight: float = added(200.0, "Distance within which every oncoming car is reported.", "m", 0, 10000)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ class Insight(NamedTuple):
     option: Option  # of the lane followed
     window: Window
     backup: Callable[[], tuple[Array, Array] | None]  # seconds from now, and the offsets then
+    body: str = ""  # the one that bound the command, if any did
 
     def allowed(self, rows: int | None = None) -> tuple[float, float] | None:
         """The least and the greatest command that the actuator and so many of the lane's rows admit."""

@@ -11,13 +11,13 @@ from dtcbf_ros.lateral.barriers.predictive import PredictiveMethod
 from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide import probe
 from dtcbf_ros.lateral.decide.decider import UNCHANGED, Decider
+from dtcbf_ros.lateral.decide.onward import Onward
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE, check_lanes
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.inputs.following import WRONG_GAIN, WRONG_SENSOR, Following
 from dtcbf_ros.lateral.inputs.turn import DISPUTED, Turn
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Lane, Result, Status, VehicleState
-from dtcbf_ros.messages import Headway
 
 
 class Pipeline:
@@ -49,7 +49,7 @@ class Pipeline:
         self._turn = Turn(self.config)
         self._following: Following | None = None
         self._astray: tuple[float, float] | None = None  # the real angle, and how far the command is from it
-        self._periods, self._caveat, self.engaged, self.headway = 1.0, "", True, Headway()
+        self._periods, self._caveat, self.engaged, self.onward = 1.0, "", True, Onward()
         self._method.configure(self.config)  # which forgets the speed that it was tuned to
         self._method.restart(0.0)
         self._decider.reset()
@@ -57,6 +57,11 @@ class Pipeline:
     @property
     def insight(self) -> Insight | None:
         return self._decider.insight
+
+    @property
+    def binds(self) -> str:
+        """Names the body that bound the last command, if any did."""
+        return self._decider.binds
 
     def configure(self, config: Config) -> None:
         """Change all but the read-only parameters, keeping the estimates and the commands under way."""
@@ -92,6 +97,11 @@ class Pipeline:
         if self._steering is not None:
             self._commit(self._steering)
             self._known_for += 1
+            self._decider.pedal.skip()
+
+    def commanded(self, speed: float, limit: float) -> None:
+        """The last tick sent this speed, under this limit."""
+        self._decider.pedal.commit(speed, limit)
 
     def step(
         self, state: VehicleState, lanes: list[Corridor], nominal: float | None, periods: float = 1.0
@@ -161,10 +171,10 @@ class Pipeline:
         if state.speed >= method.slowest:
             options = method.options(state, lanes, window, nominal is None)
             doubt = self._caveat if self.engaged else "the controller is not engaged"
-            result = self._decider.filter(state.speed, lanes, options, nominal, window, self.headway, doubt)
+            result = self._decider.filter(state.speed, lanes, options, nominal, window, self.onward, doubt)
         else:
             method.restart(None)
-            result = self._decider.unchecked(state.speed, lanes, previous, nominal, window, self.headway)
+            result = self._decider.unchecked(state.speed, lanes, previous, nominal, window, self.onward)
         self._steering, self._told, self._caveat = result.steering, None, ""
         if method.problem or self._turn.disputed:
             return result.faulted(Status.SUSPECT_INPUT, method.problem or DISPUTED)
@@ -202,7 +212,7 @@ class Pipeline:
         return self._within_angle(sent)
 
     def _commit(self, steering: float) -> None:
-        self._method.commit(steering, self._decider.choice.followed)
+        self._method.commit(steering, self._decider.choice.key)
         if self._following is not None:
             self._following.push(steering)
 

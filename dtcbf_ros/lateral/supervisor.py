@@ -1,10 +1,13 @@
 """The tick that the node, the simulator and replay share: messages and a time in, a command out."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.kernel import clamp
+from dtcbf_ros.lateral.decide.onward import Onward
+from dtcbf_ros.lateral.inputs.branches import BranchKeeper
 from dtcbf_ros.lateral.inputs.checks import (
     MAX_ANGLE,
     MAX_NOMINAL,
@@ -24,6 +27,7 @@ from dtcbf_ros.lateral.tick import ERROR, EXPLANATIONS, OK, WARN, Tick
 from dtcbf_ros.lateral.types import Result, Status, VehicleState
 from dtcbf_ros.messages import (
     SECOND,
+    Branches,
     Command,
     EdgesMessage,
     Headway,
@@ -36,7 +40,9 @@ _SLOW, _SLOW_TICKS = 2.5, 5  # so many periods between ticks, so many times runn
 _ZERO_TWIST = (
     "a Twist with no speed cannot carry a steering angle, so the car may centre its wheels while it stops"
 )
-_HEADWAY_LASTS, _FREE = SECOND // 5, Headway()
+_HEADWAY_LASTS = SECOND // 5
+_ANY_SPEED = -math.inf, math.inf
+_BEHIND = "backing no further than an obstacle behind allows"
 _DOUBTED = (Status.SUSPECT_INPUT, Status.NOT_FOLLOWING)
 _LONGEST_GAP = SECOND  # after a longer gap between ticks, start afresh
 
@@ -64,7 +70,11 @@ class Supervisor:
         self._speed, self._sent = SpeedRelay(), 0.0  # these outlast a reset, so that none undoes a stop
         self.engaged, self.input_problem = True, ""  # the last messages of those topics
         self.by_law = False  # whether only the nominal command's speed counts
-        self._edges, self._suspected = EdgeKeeper(self.config), False
+        self._edges, self._branches, self._suspected = (
+            EdgeKeeper(self.config),
+            BranchKeeper(self.config),
+            False,
+        )
         self.reset()
 
     @property
@@ -79,6 +89,8 @@ class Supervisor:
         self._road: Feed[list[Corridor]] = Feed("curvature", self._check_road)
         self._nominal: Feed[Command] = Feed("nominal command", _check_nominal)
         self._edges.reset()
+        self._branches.reset()
+        self.acceleration = 0.0  # that goes with the last command
         self._view: _View | None = None
         self.headway = Headway()  # the last message of that topic
         self._mismatch = ""
@@ -96,6 +108,7 @@ class Supervisor:
         self._pipeline.configure(config)
         self.config = config
         self._edges.configure(config)
+        self._branches.configure(config)
         if self._road.message is not None:
             self._road.value, self._view = self._check_road(self._road.message), None
 
@@ -110,6 +123,7 @@ class Supervisor:
             "curvature": self._road,
             "nominal": self._nominal,
             "edges": self._edges.feed,
+            "branches": self._branches.feed,
         }
         return {
             name: math.inf if feed.value is None else (now - feed.stamp) / SECOND
@@ -123,6 +137,7 @@ class Supervisor:
         road: RoadMessage | None = None,
         nominal: Command | None = None,
         edges: EdgesMessage | None = None,
+        branches: Branches | None = None,
     ) -> Tick:
         """Run one period, given the newest message of each input that came since the last."""
         self._keep_time(now)
@@ -133,7 +148,9 @@ class Supervisor:
             self._edges.take(edges, now)
         if road is not None:
             self._road.take(road, now, timeouts.curvature)
-            self.headway = road.headway or self.headway
+            self.headway, branches = road.headway or self.headway, road.branches or branches
+        if branches is not None:
+            self._branches.take(branches, now)
         known = self._state.value
         self._speed.wait(
             self.config, self._periods * self.config.period, None if known is None else known.speed
@@ -143,7 +160,7 @@ class Supervisor:
             self._speed.take(
                 nominal, timeouts.nominal - (now - self._nominal.stamp) / SECOND if good else None
             )
-        if state is not None or road is not None or edges is not None or self._view is None:
+        if state or road or edges or branches or self._view is None:
             self._combine(now)
         if self.input_problem and not self._suspected:
             self._pipeline.distrust()
@@ -205,8 +222,9 @@ class Supervisor:
             fault, problem = Status.CURVATURE_LOST, self._road.note or "curvature has stopped"
         if fault and max(state_overdue, road_overdue) > timeouts.coast:
             return Result(0.0, False, fault), None, ERROR, f"{problem}; no commands are sent"
+        unchecked, cause = self._branches.fault(now, self._state.interval)
         if not fault:
-            fault, problem = self._edges.fault(now)
+            fault, problem = (unchecked, cause) if unchecked else self._edges.fault(now)
 
         nominal, note = self._nominal_at(now)
         if (
@@ -223,14 +241,19 @@ class Supervisor:
             measured.steering,
             (now - view.stamp) / SECOND,
         )
-        self._pipeline.engaged, self._pipeline.headway = self.engaged, self._headway_at(now, state.speed)
+        ours, asked = self.config.limit_speed and self.engaged, self._speed.asked
+        headway = Headway(now, 0.0) if unchecked else self._headway_at(now, state.speed)
+        self._pipeline.engaged = self.engaged
+        self._pipeline.onward = Onward(asked, ours, headway, state.speed * state.age, bool(unchecked))
         result = self._pipeline.step(state, view.lanes, None if state_overdue > 0 else nominal, self._periods)
         rate = (
             self._steering * abs(result.steering - self._sent) * self.config.rate / max(self._periods, 1e-3)
         )
         command = self._speed.command(self.config, now, result.steering, rate, state.speed)
-        if self.config.limit_speed and self.engaged:
-            command = lowered(self.config, command, result.advised_speed, state.speed)
+        limits = (0.0 if unchecked else -self._branches.reverse, result.advised_speed) if ours else _ANY_SPEED
+        command, self.acceleration = lowered(self.config, command, limits, state.speed, result.acceleration)
+        sent = min(math.inf if asked is None else asked, result.advised_speed) if ours else state.speed
+        self._pipeline.commanded(sent, result.advised_speed)
         if not fault:
             fault, problem = self._doubt(command, result)
         if fault:
@@ -242,6 +265,9 @@ class Supervisor:
         note = result.reason or note or self._state.note or self._road.note or self._edges.feed.note
         if level == OK and note:
             level, message = WARN, note
+        backing = asked is not None and asked < limits[0]
+        if body := _BEHIND if backing else self._pipeline.binds:
+            result = replace(result, reason=body if level == OK else f"{result.reason or message} ({body})")
         return (
             result,
             command,
@@ -249,11 +275,11 @@ class Supervisor:
             message,
         )
 
-    def _headway_at(self, now: int, speed: float) -> Headway:
+    def _headway_at(self, now: int, speed: float) -> Headway | None:
         """What is left of it. One that is not a number leaves nothing."""
         stamp, distance, least = self.headway
         if (distance == least == math.inf) or abs(self._road.stamp - stamp) > _HEADWAY_LASTS:
-            return _FREE
+            return None
         driven = max(speed, 0.0) * max(now - stamp, 0) / SECOND
         return Headway(now, *(0.0 if math.isnan(each) else each - driven for each in (distance, least)))
 
@@ -301,7 +327,9 @@ class Supervisor:
         offset = message.offset - reference.offset
         heading = math.remainder(message.heading_error, math.tau) - reference.heading
         lanes = [lane.placed(lane.offset + offset, lane.heading + heading) for lane in lanes]
-        if joined := self._edges.joined(lanes, now, 0 if self._view is None else _HANDOVER):
+        patience = 0 if self._view is None else _HANDOVER
+        joined = self._edges.joined(lanes, now, patience)
+        if joined := joined and self._branches.joined(joined, self._edges.odometer, now, patience):
             self._view, self._mismatch = _View(state, joined, self._state.stamp, now), ""
 
     def _check_road(self, road: RoadMessage) -> list[Corridor]:

@@ -75,15 +75,17 @@ class Status(str, Enum):
 class Result:
     """One tick's command.
 
-    `safe` is true only if `steering` was checked to keep the barrier condition of `lane`.
+    `safe` is true only if, after this command, a backup was checked to keep clear of the edges of `lane`
+    and of every obstacle.
     `nominal` is the command before filtering, `solver` the backend that answered, and
     `advised_speed` the speed at which the previewed lane can be held. `reason` names a fault of the
-    input; one that costs nothing, such as a sensor that was dropped, leaves `safe` true.
+    input; one that costs nothing, such as a sensor that was dropped, leaves `safe` true. Without a
+    fault, it names the obstacle that bound the command.
 
-    `certified` adds that the car stays in its lane from here on, while the errors keep within
+    `certified` adds that the car does so from here on, while the errors and the obstacles keep within
     `bounds.*`. Of a command that is only safe, `caveat` says why the proof does not cover it.
 
-    `speed` is the speed to command. Only `SafetyLayer` sets it.
+    `speed` and `acceleration` are those to command. Only `SafetyLayer` sets them.
     """
 
     steering: float
@@ -98,6 +100,7 @@ class Result:
     certified: bool = False
     caveat: str = ""
     speed: float | None = None
+    acceleration: float | None = None
 
     def faulted(self, status: Status, reason: str) -> "Result":
         """The same command, which can no longer be vouched for."""

@@ -20,6 +20,7 @@ from dtcbf_ros.lateral.supervisor import Supervisor
 from dtcbf_ros.lateral.tick import ERROR, WARN, Tick
 from dtcbf_ros.msg import (
     BarrierState,
+    Branches,
     Certificate,
     ControllerParameters,
     EdgesTaken,
@@ -59,12 +60,14 @@ class ControllerNode(SturdyLifecycleNode):
         self._nominals = [Inbox(self, SteeringCommand, "nominal_command")]
         self._headway = Inbox(self, Headway, "headway")
         self._edges = Inbox(self, RoadEdges, "edges")
+        self._branches = Inbox(self, Branches, "branches")
         self._engaged = Switch(self, Bool, "engaged")
         self._problem = Switch(self, InputProblem, "input_problem")
         self._command = Outbox(self, SteeringCommand, "steering_command")
         self._barrier = Outbox(self, BarrierState, "barrier_state")
         self._certificate = Outbox(self, Certificate, "certificate")
         self._edges_taken = Outbox(self, EdgesTaken, "edges_taken")
+        self._branches_taken = Outbox(self, EdgesTaken, "branches_taken")
         self._parameters_out = Outbox(self, ControllerParameters, "controller_parameters", LATCHED)
         self._drive = None
         if drive := messages.DRIVE_TYPES.get(config.drive_message):
@@ -107,6 +110,7 @@ class ControllerNode(SturdyLifecycleNode):
         state, road = self._state.take(), self._road.take()
         nominal = self._take_nominal()
         edges = (message := self._edges.take()) and messages.read_edges(message)
+        branches = (message := self._branches.take()) and messages.read_branches(message)
         if message := self._headway.take():
             self._supervisor.headway = messages.read_headway(message)
         if message := self._engaged.take():
@@ -122,6 +126,7 @@ class ControllerNode(SturdyLifecycleNode):
             road and messages.read_road(road),
             nominal,
             edges,
+            branches,
         )
         solve_time = time.perf_counter() - self._ticked_at
 
@@ -136,6 +141,8 @@ class ControllerNode(SturdyLifecycleNode):
             self._unannounced = ""
         if edges is not None:
             self._edges_taken.send(messages.edges_taken_fields(now, edges))
+        if branches is not None:
+            self._branches_taken.send(messages.edges_taken_fields(now, branches))
         self._barrier.send(tick.fields(solve_time))
         if self._certificate.listeners:
             self._certificate.send(tick.certificate_fields())
@@ -191,6 +198,7 @@ class ControllerNode(SturdyLifecycleNode):
             "status": result.status.value if result else "inactive",
             "certified": bool(result and result.certified),
             "caveat": result.caveat if result else "",
+            "reason": result.reason if result else "",
             "margin": result.barriers.get(result.lane, math.nan) if result else math.nan,
             "advised_speed": result.advised_speed if result else math.nan,
             **{f"{name}_age": age for name, age in ages.items()},

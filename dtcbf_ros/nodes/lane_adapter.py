@@ -14,7 +14,7 @@ from rclpy.serialization import deserialize_message
 from dtcbf_ros import messages
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.lateral.tick import ERROR, OK, WARN
-from dtcbf_ros.msg import Headway, InputProblem, LaneState, RoadCurvature
+from dtcbf_ros.msg import BarrierState, Branches, Headway, InputProblem, LaneState, RoadCurvature
 from dtcbf_ros.nodes.health import Health
 from dtcbf_ros.nodes.markers import MarkerPublisher
 from dtcbf_ros.nodes.matching import MatchingSubscription
@@ -26,7 +26,14 @@ from dtcbf_ros.road.footprint import width_is_known
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.loading import load_road
 from dtcbf_ros.road.line.plans import fit_plan
-from dtcbf_ros.road.sensing.readers import OBSTACLE_TYPES, PATH_TYPES, read_obstacles, read_path
+from dtcbf_ros.road.sensing.readers import (
+    OBSTACLE_TYPES,
+    PATH_TYPES,
+    SIGNAL_TYPES,
+    read_obstacles,
+    read_path,
+    read_signal,
+)
 from dtcbf_ros.support.settings import setting
 
 _SILENCE = 1.0  # s of wall time without odometry
@@ -49,6 +56,8 @@ class LaneAdapterNode(Node):
         self._state = Outbox(self, LaneState, "lane_state")
         self._road = Outbox(self, RoadCurvature, "curvature")
         self._headway = Outbox(self, Headway, "headway")
+        self._branches = Outbox(self, Branches, "branches")
+        self._barrier = Inbox(self, BarrierState, "barrier_state")
         self._adapter.driven = self._config.filter_nominal
         drive = messages.DRIVE_TYPES.get(self._config.drive_message)
         self._nominal = drive and Inbox(self, message_type(drive.message), drive.nominal_topic)
@@ -56,7 +65,7 @@ class LaneAdapterNode(Node):
         self._said: str | None = None
         self._markers = MarkerPublisher(self, self._config)
         self._health = Health(self, self._watch, self._details)
-        self._heard_at = -math.inf
+        self._heard_at, self._bad_signal = -math.inf, ""
 
         # A long path takes seconds to decode and fit, so that happens beside the odometry.
         self._worker = ThreadPoolExecutor(1)
@@ -67,6 +76,7 @@ class LaneAdapterNode(Node):
         self._matching = [
             MatchingSubscription(self, "obstacles", OBSTACLE_TYPES, self._on_obstacles),
             MatchingSubscription(self, "measured_steering", messages.STEERING_TYPES, self._on_steering),
+            MatchingSubscription(self, "signal", SIGNAL_TYPES, self._on_signal),
         ]
         if settings.road:
             line = load_road(settings.road, self._config.adapter.path_noise, settings.columns, settings.route)
@@ -82,6 +92,8 @@ class LaneAdapterNode(Node):
         self._transforms.read()
         if self._nominal and (nominal := self._nominal.take()):
             self._adapter.wanted = messages.read_command(nominal, self._config.vehicle.wheelbase).speed or 0.0
+        if barrier := self._barrier.take():
+            self._adapter.follow(barrier.lane_id)
         adapter, odometry = self._adapter, messages.read_odometry(message)
         unheard = next(filter(None, (subscription.problem for subscription in self._matching)), "")
         try:
@@ -95,6 +107,8 @@ class LaneAdapterNode(Node):
             return
         problem = adapter.suspicion or unheard
         self._say(problem, odometry.stamp)
+        if road.branches:
+            self._branches.send(messages.branches_fields(road.branches))
         if road.headway:
             self._headway.send(messages.headway_fields(road.headway))
         self._road.send(messages.road_fields(road))
@@ -106,8 +120,8 @@ class LaneAdapterNode(Node):
             self._health.report(ERROR, f"no way round the obstacle ahead can be reached: stop{hint}")
         elif problem:
             self._health.report(ERROR, problem)
-        elif adapter.line and adapter.line.note:
-            self._health.report(WARN, adapter.line.note)
+        elif warning := self._bad_signal or (adapter.line.note if adapter.line else ""):
+            self._health.report(WARN, warning)
         else:
             self._health.report(OK, "; ".join(filter(None, ("following the path", adapter.note))))
 
@@ -121,6 +135,12 @@ class LaneAdapterNode(Node):
 
     def _on_steering(self, message: Any) -> None:
         self._adapter.set_steering(*messages.read_steering(message))
+
+    def _on_signal(self, message: Any) -> None:
+        try:
+            self._adapter.signal, self._bad_signal = read_signal(message), ""
+        except InputError as error:
+            self._adapter.signal, self._bad_signal = None, str(error)
 
     def _on_path(self, data: bytes) -> None:
         self._newest_path = data

@@ -11,6 +11,7 @@ from dtcbf_ros import messages
 from dtcbf_ros.messages import SECOND, Command, EdgesMessage, RoadMessage, StateMessage
 from dtcbf_ros.msg import (
     BarrierState,
+    Branches,
     Certificate,
     Headway,
     LaneState,
@@ -32,6 +33,7 @@ class ControllerLink:
         self._road = Outbox(node, RoadCurvature, "curvature")
         self._headway = Outbox(node, Headway, "headway")
         self._edges = Outbox(node, RoadEdges, "edges")
+        self._branches = Outbox(node, Branches, "branches")
         self._nominal = Outbox(node, SteeringCommand, "nominal_command")
         self._clock = Outbox(node, Clock, "/clock") if owns_clock else None
         self._own_listener = int(node.get_parameter("use_sim_time").value)  # of /clock
@@ -73,7 +75,10 @@ class ControllerLink:
         road: RoadMessage | None,
         nominal: Command | None,
         edges: EdgesMessage | None = None,
+        branches: messages.Branches | None = None,
     ) -> None:
+        if branches := branches or (road.branches if road else None):
+            self._branches.send(messages.branches_fields(branches))
         if edges is not None:
             self._edges.send(messages.edges_fields(edges))
         if road is not None and road.headway:

@@ -34,7 +34,7 @@ def play(replay: Replay, namespace: str) -> dict[str, Any]:
             # Recorded ticks jitter, and the node's timer fires only on whole periods.
             ticks = 1 if now is None else round((moment.now - now) / period)
             now = moment.now if now is None else now + (ticks or 1) * period
-            link.send(now, moment.state, moment.road, moment.nominal, moment.edges)
+            link.send(now, moment.state, moment.road, moment.nominal, moment.edges, moment.branches)
             link.receive()
             steps, largest = steps + 1, max(largest, moment.offset)
             statuses[link.barrier.status if link.barrier else "waiting"] += 1

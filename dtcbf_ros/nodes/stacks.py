@@ -16,6 +16,7 @@ ARGUMENTS = {
     "road_frame": ("", "The frame of that file, if not the odometry's."),
     "obstacles": ("obstacles", "Topic of the obstacles: ours, Autoware's, 3D detections, or a laser scan."),
     "steering": ("measured_steering", "Topic of the measured tyre angle, if there is one."),
+    "signal": ("signal", "Topic of the wish to change lanes: a String, or Autoware's turn indicators."),
     "drive_message": ("ackermann", "ackermann, autoware, twist, twist_stamped, or none for SteeringCommand."),
     "nominal": ("", "Topic of your controller's command, if not the type's default."),
     "command": ("", "Topic that the car listens to, if not the type's default."),
@@ -31,6 +32,7 @@ STACKS = {
         "path": "/planning/trajectory",
         "obstacles": "/perception/object_recognition/objects",
         "steering": "/vehicle/status/steering_status",
+        "signal": "/vehicle/status/turn_indicators_status",
         "drive_message": "autoware",
         "nominal": "/control/trajectory_follower/control_cmd",
         "command": "/control/safety_layer/control_cmd",
@@ -49,7 +51,7 @@ def wirings(arguments: Mapping[str, str]) -> list[Wiring]:
     kind = arguments["drive_message"]
     defaults = DRIVE_TYPES[kind][1:] if kind in DRIVE_TYPES else ("nominal_command", "steering_command")
     commands = [(ours, arguments[name] or ours) for ours, name in zip(defaults, ("nominal", "command"))]
-    inputs = [(name, arguments[name]) for name in ("odometry", "path", "obstacles")]
+    inputs = [(name, arguments[name]) for name in ("odometry", "path", "obstacles", "signal")]
     own: dict[str, object] = {name: arguments[name] for name in ("road", "columns", "route", "road_frame")}
     if is_true(arguments["rear_axle"]):
         config = load_config(arguments["params_file"])

@@ -20,13 +20,13 @@ from dtcbf_ros.messages import (
 from dtcbf_ros.road.line.centerline import CenterLine, Place
 from dtcbf_ros.road.line.plans import leg_under
 from dtcbf_ros.road.line.routes import Route, lane_geometry, preview_stations
-from dtcbf_ros.road.outlook import Ego
-from dtcbf_ros.road.planner import Planner
 from dtcbf_ros.road.sensing.frames import Frames, Planar
 from dtcbf_ros.road.sensing.odometry import FROZEN, OdometryCheck
 from dtcbf_ros.road.sensing.reference import REAR_AXLE, Reference
 from dtcbf_ros.road.sensing.sightings import Sightings
 from dtcbf_ros.road.sensing.streams import ObstacleStream, Replanning
+from dtcbf_ros.road.traffic.bodies import Ego
+from dtcbf_ros.road.traffic.guide import Guide
 
 _BASE = "base_link"  # REP 105
 _ROLLING = 0.05  # m/s from which the car counts as going one way
@@ -69,12 +69,14 @@ class LaneAdapter:
             ObstacleStream(config),
         )
         self._reference = Reference(config)
-        self._planner: Planner | None = None
+        self.guide: Guide | None = None
         self._legs: Sequence[CenterLine] = ()
         self._leg: tuple[int, bool] | None = None  # the one followed, and whether backwards
         self._path_frame, self._no_line, self._angle = "", "waiting for a path", (0, math.nan)
         self._stamp, self._speed, self._way, self.suspicion, self.frame = 0, 0.0, 0.0, "", ""
+        self._lever = 0.0  # from the odometry's point to the centre of mass
         self.driven = True  # whether anyone but the built-in law steers
+        self.signal: str | None = None  # the side to which they mean to change lanes
         self.wanted = math.nan  # the speed that is asked for, if that is known
         self.car: Obstacle | None = None
         self.line: CenterLine | None = None
@@ -94,13 +96,13 @@ class LaneAdapter:
 
     def set_legs(self, legs: Sequence[CenterLine], frame: str = "") -> None:
         """The same for a path with cusps, of which the car follows the leg that it is on."""
-        old, place, car = self._planner, self.place if frame == self._path_frame else None, self.car
+        old, place, car = self.guide, self.place if frame == self._path_frame else None, self.car
         self._legs, self._leg, self._path_frame, self.line = legs, None, frame, None
         self._choose_leg(car if place else None)
-        if old and place and car and self.line and self._planner:
+        if old and place and car and self.line and self.guide:
             self.place = self.line.find(*car[:3])
             self._replanning.replanned(place, self.place, self._speed, self._stamp)
-            self._planner.carry_over(old, self.place.along - place.along, self.place.offset - place.offset)
+            self.guide.carry_over(old, self.place.along - place.along, self.place.offset - place.offset)
 
     def drop_line(self, reason: str) -> None:
         """The path was replaced by one that cannot be used."""
@@ -113,6 +115,11 @@ class LaneAdapter:
     def see(self, seen: Boxes | Scan) -> None:
         self._stream.heard()
         self._sightings.take(seen)
+
+    def follow(self, lane: str) -> None:
+        """The lane that the controller has taken."""
+        if self.guide:
+            self.guide.follow(lane)
 
     def set_steering(self, stamp: int, angle: float) -> None:
         """The measured tyre angle, which goes out with the states that follow soon."""
@@ -128,7 +135,7 @@ class LaneAdapter:
             odometry.x, odometry.y, odometry.yaw
         )
         car = Obstacle(*pose, config.vehicle.length, config.vehicle.width, odometry.speed)
-        line, place, planner = self._locate(car)
+        line, place, guide = self._locate(car)
         self.obstacles = self._sightings.obstacles(odometry, self.frame, line, car)
         self.suspicion = self.suspicion or self.frames.stale
 
@@ -136,24 +143,27 @@ class LaneAdapter:
         ego = Ego(
             place.along,
             place.offset,
+            heading,
             across(config, heading, car.speed, odometry.yaw_rate),
             car.speed,
+            odometry.yaw_rate,
             self.wanted,
         )
-        self.routes, headway = planner.routes(
-            odometry.stamp, ego, self.obstacles, self._sightings.stamp, self.driven
-        )
+        branches, self.routes = guide.update(odometry.stamp, ego, self.driven, self.signal), guide.routes
         lanes = describe(line, self.routes, place.along, odometry.speed, config)
         if not line.closed:
-            lanes = [
-                lane._replace(end_distance=min(lane.end_distance, line.length - place.along))
-                for lane in lanes
-            ]
+            end = self._end(line) - place.along
+            lanes = [lane._replace(end_distance=min(lane.end_distance, end)) for lane in lanes]
         measured = nearest_lane(lanes, place.offset, heading)
         when, angle = self._angle
         steering = angle if abs(angle) < math.pi / 2 and abs(odometry.stamp - when) <= _OLDEST_ANGLE else None
         motion = odometry.lateral_velocity, odometry.yaw_rate, odometry.speed, steering
-        return StateMessage(odometry.stamp, *measured, *motion), RoadMessage(odometry.stamp, lanes, headway)
+        road = RoadMessage(odometry.stamp, lanes, guide.headway(odometry.stamp, ego), branches)
+        return StateMessage(odometry.stamp, *measured, *motion), road
+
+    def _end(self, line: CenterLine) -> float:
+        """Where the car's nose is when the odometry's point is at the path's end."""
+        return line.length + self._lever + self._config.vehicle.length / 2
 
     def _checked(self, odometry: Odometry) -> Odometry:
         """The odometry of the centre of mass, in the odometry's own frame, where no localiser jumps."""
@@ -180,6 +190,7 @@ class LaneAdapter:
         if not (lever or self._own_track):
             self._reference.add(odometry)
             lever = self._config.vehicle.cg_to_rear * self._reference.rear_axle
+        self._lever = lever
         return _moved(odometry, Planar(lever))
 
     def _base(self, child: str) -> Planar:
@@ -196,9 +207,15 @@ class LaneAdapter:
             leg = leg_under(self._legs, *car[:3], self._way)
         if leg != self._leg or self.line is None:
             self.line = self._legs[leg[0]].reversed() if leg[1] else self._legs[leg[0]]
-            self._leg, self.place, self._planner = leg, None, Planner(self.line, self._config)
+            self._leg, self.place = leg, None
+            self._start_guide(self.line)
 
-    def _locate(self, car: Obstacle) -> tuple[CenterLine, Place, Planner]:
+    def _start_guide(self, line: CenterLine) -> None:
+        old, self.guide = self.guide, Guide(line, self._sightings.tracker, self._config)
+        if old:
+            self.guide.carry_over(old, None)
+
+    def _locate(self, car: Obstacle) -> tuple[CenterLine, Place, Guide]:
         """Stay on the branch that the car was on, unless it has jumped or strayed far."""
         last, self.car, far = self.car, car, 4 * car.length
         way = math.copysign(1.0, car.speed) if abs(car.speed) > _ROLLING else self._way
@@ -206,19 +223,19 @@ class LaneAdapter:
         if way != self._way or jumped or self.place is None:
             self._way = way
             self._choose_leg(car)
-        assert self.line is not None and self._planner is not None
+        assert self.line is not None and self.guide is not None
         line, old = self.line, self.place
         place = line.follow(car.x, car.y, old.along) if old and not jumped else None
         if place is None or abs(place.offset) >= far or math.cos(car.heading - place.heading) <= 0:
             place = line.find(*car[:3])
             if old is not None and abs(place.along - old.along) > far:
-                self._planner = Planner(line, self._config)
+                self._start_guide(line)
         self.place = place
-        if not line.closed and not -car.length <= place.along <= line.length + car.length / 2:
+        if not line.closed and not -car.length <= place.along <= self._end(line):
             raise InputError(
                 "the car is past the end of the path" if place.along > 0 else "the path starts further on"
             )
-        return line, place, self._planner
+        return line, place, self.guide
 
 
 def _moved(odometry: Odometry, to: Planar) -> Odometry:

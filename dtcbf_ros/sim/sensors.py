@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.config.schema import Noise
-from dtcbf_ros.messages import Headway, LaneGeometry, RoadMessage, StateMessage
+from dtcbf_ros.messages import Branches, LaneGeometry, RoadMessage, StateMessage
 from dtcbf_ros.sim.scenario import Scenario
 
 _SIZES = (Noise.offset, Noise.heading, Noise.lateral_velocity, Noise.yaw_rate, Noise.steering)
@@ -42,16 +42,19 @@ class Sensors:
             [(None, None)] * round(sensing.latency * config.rate)
         )
         self._interval, self._wait = config.rate / (sensing.rate or config.rate), 0.0  # periods
+        self._unsent: Branches | None = None
 
     def report(
-        self, truth: StateMessage, lanes: Sequence[LaneGeometry], headway: Headway | None = None
+        self, truth: StateMessage, road: RoadMessage
     ) -> tuple[StateMessage | None, RoadMessage | None]:
         """The messages that arrive in this period, if any."""
-        self._seen.append((truth, lanes))
-        state, road = self._state(truth, self._seen[0][0]), self._lanes(self._seen[0][1])
+        self._seen.append((truth, road.lanes))
+        state, lanes = self._state(truth, self._seen[0][0]), self._lanes(self._seen[0][1])
         due = self._wait < 1e-9
         self._wait = max(0.0, self._wait + due * self._interval) - 1
-        self._under_way.append((state, RoadMessage(truth.stamp, road, headway)) if due else (None, None))
+        road = RoadMessage(road.stamp, lanes, road.headway, road.branches or self._unsent)
+        self._unsent = None if due else road.branches
+        self._under_way.append((state, road) if due else (None, None))
         return self._under_way.popleft()
 
     def _state(self, truth: StateMessage, seen: StateMessage) -> StateMessage:

@@ -8,14 +8,16 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dtcbf_ros import __version__
 from dtcbf_ros.config import Config
-from dtcbf_ros.config.parameter_file import FIRST_RELEASE
+from dtcbf_ros.config.parameter_file import FIRST_RELEASE, GENTLE_OBSTACLE_BRAKING
+from dtcbf_ros.config.schema import Bounds
 from dtcbf_ros.errors import InputError
 from dtcbf_ros.sim.loop import Simulation
 from dtcbf_ros.sim.runner import run_all
@@ -125,15 +127,14 @@ class Sweep:
             if version != __version__
         ]
 
-    def _plan(self, without: Collection[str] = ()) -> str:
+    def _plan(self, described: Callable[[Config], str] = fingerprint) -> str:
         """The first line of the journal, which tells this sweep from any other."""
         roads = [
             read_text(Path(file), LARGEST)
             for file in sorted({run.scenario.road.file for run in self.runs} - {""})
         ]
         runs = ", ".join(
-            f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, "
-            f"config={fingerprint(config, without)})"
+            f"Run(setting={setting!r}, scenario={fingerprint(scenario)}, config={described(config)})"
             for setting, scenario, config in self.runs
         )
         return json.dumps(hashlib.sha256(f"([{runs}], {roads!r})".encode()).hexdigest())
@@ -158,7 +159,9 @@ class Sweep:
     def _is_older(self, lines: Sequence[str]) -> bool:
         """Whether this is the sweep's journal as a version without the later parameters left it."""
         versions = set(re.findall(r'"version": "([^"]*)"', "".join(lines)))
-        return versions <= {"0.2.0"} and lines[:1] == [self._plan(_LATER)]
+        return versions <= {"0.2.0"} and any(
+            lines[:1] == [self._plan(partial(_as_before, stated=stated))] for stated in (False, True)
+        )
 
     def _unedited(self, path: Path) -> Path:
         """This name or the first numbered one, whose file is missing or as some run of this sweep left it."""
@@ -183,6 +186,16 @@ class Sweep:
             names = map(_as_text, [*setting.values(), scenario.name])
             writer.writerow([*names, scenario.seed, *figures, "; ".join(result["failures"])])
         return text.getvalue().encode(errors="backslashreplace")
+
+
+def _as_before(config: Config, stated: bool) -> str:
+    """As 0.2.0 had it, whose default bounds.obstacle_braking was 3.5. It named an 8 only if `stated`."""
+    gentle, usual, braking = GENTLE_OBSTACLE_BRAKING, Bounds.obstacle_braking, config.bounds.obstacle_braking
+    swapped = usual if braking == gentle else gentle if braking == usual and stated else braking
+    text = fingerprint(updated(config, {"bounds.obstacle_braking": swapped}), _LATER)
+    return (
+        text.replace(f"obstacle_braking={gentle}", f"obstacle_braking={usual}") if swapped == gentle else text
+    )
 
 
 def _as_text(cell: object) -> object:

@@ -7,14 +7,25 @@ import numpy as np
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
-from dtcbf_ros.messages import SECOND, Command, Headway, LaneGeometry, Obstacle, RoadMessage, StateMessage
+from dtcbf_ros.lateral.decide.braking import response
+from dtcbf_ros.messages import (
+    SECOND,
+    Branches,
+    Command,
+    Headway,
+    LaneGeometry,
+    Obstacle,
+    RoadMessage,
+    StateMessage,
+)
 from dtcbf_ros.road.adapter import across, describe, nearest_lane
 from dtcbf_ros.road.footprint import separation, width_is_known
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.loading import load_road
 from dtcbf_ros.road.line.routes import Fork, Route, lane_limit
-from dtcbf_ros.road.outlook import Ego
-from dtcbf_ros.road.planner import Planner
+from dtcbf_ros.road.sensing.tracks import Tracker
+from dtcbf_ros.road.traffic.bodies import Ego
+from dtcbf_ros.road.traffic.guide import Guide
 from dtcbf_ros.sim.drivers import LONGITUDINAL, NominalDriver, speed_limits
 from dtcbf_ros.sim.metrics import Truth
 from dtcbf_ros.sim.others import body_at, placed
@@ -24,6 +35,7 @@ from dtcbf_ros.sim.sensors import Sensors
 from dtcbf_ros.support.settings import updated
 
 _LOST_OFFSET, _LOST_HEADING = 25.0, 2.0  # m, rad
+_ANSWER = 0.25  # s in which the simulated driver means to reach a speed
 
 
 def controller_config(config: Config, scenario: Scenario) -> Config:
@@ -65,11 +77,14 @@ class World:
             self._speeds = None
         self._others = [placed(self.line, other, 0.0) for other in scenario.obstacles]
         self._moving = any(other.speed or other.shift for other in scenario.obstacles)
-        self._planner = Planner(self.line, config)
+        self._tracker = Tracker(config)
+        self._guide = Guide(self.line, self._tracker, config)
+        self._branches: Branches | None = None  # not yet sent, with a stamp on the world's own clock
         self._headway: Headway | None = None
         self._driver = NominalDriver(scenario.driver, config, scenario.seed)
         self._sensors = Sensors(scenario, config)
         self.steps = self._resting = 0
+        self._observed = False
         self._look()
         if self.lost:
             raise InputError(
@@ -124,7 +139,13 @@ class World:
         )
         state = StateMessage(stamp, lane_id, offset, heading, nu, r, speed, steering)
         headway = self._headway and self._headway._replace(stamp=stamp)
-        return *self._sensors.report(state, lanes, headway), nominal
+        branches = self._branches and self._branches._replace(stamp=self._branches.stamp + stamp - self._now)
+        self._observed = True
+        return *self._sensors.report(state, RoadMessage(stamp, lanes, headway, branches)), nominal
+
+    @property
+    def _now(self) -> int:
+        return SECOND + round(self.time * SECOND)
 
     def _steer(self, offset: float, heading: float) -> float:
         """The driver's command, at this offset and heading error in the nearest lane."""
@@ -148,13 +169,10 @@ class World:
         clearance, lanes = self._clearance(), self._lanes
 
         if lane.blocked:
-            wanted, self._blocked_at = -self.config.limits.max_deceleration, min(self._blocked_at, time)
-        else:
-            most = advised if self.config.limit_speed else math.inf
-            wanted = (min(self.target_speed(place.along + 0.25 * speed), most) - speed) / 0.25
-        acceleration = self.car.advance(
-            steering, max(-self.config.limits.max_deceleration, min(self._speeding_up, wanted))
-        )
+            self._blocked_at = min(self._blocked_at, time)
+        acceleration = self.car.advance(steering, self._pedals(advised))
+        if followed:
+            self._guide.follow(followed)
         if self.config.method == "paper":  # the paper limits the acceleration relative to the lane
             acceleration -= speed * speed * chosen.curvature
         self.steps += 1
@@ -164,6 +182,19 @@ class World:
         return Truth(
             time, place.along, place.offset, heading, speed, offset, margin, acceleration, clearance, lanes
         )
+
+    def _pedals(self, advised: float) -> float:
+        """The acceleration. Only an obstacle gets more than the planned braking."""
+        config, speed = self.config, self.car.body.speed
+        planned, hardest = config.limits.max_deceleration, config.limits.emergency_deceleration
+        if self._nearest.blocked:
+            return -planned
+        wanted = (self.target_speed(self.place.along + _ANSWER * speed) - speed) / _ANSWER
+        if config.limit_speed and self._headway is not None:
+            wanted = min(max(wanted, -planned), max((advised - speed) / response(config), -hardest))
+        else:
+            wanted = max(min(wanted, (advised - speed) / _ANSWER) if config.limit_speed else wanted, -planned)
+        return min(self._speeding_up, wanted)
 
     def _margin(self) -> float:
         offset = self.place.offset
@@ -188,16 +219,7 @@ class World:
             seen = [
                 body for (at, body), o in zip(self._others, scenario.obstacles) if at - along <= o.seen_from
             ]
-            ego = Ego(
-                along,
-                self.place.offset,
-                across(self.config, self._heading, speed, self.car.body.yaw_rate),
-                speed,
-                self.target_speed(along),
-            )
-            now, driven = round(self.time * SECOND), scenario.driver.kind != "none"
-            routes, self._headway = self._planner.routes(now, ego, seen, now, driven)
-            return routes
+            return self._among(seen, along, speed)
         if along < split.distance - split.seen_from - 1e-6:
             return [Route()]
         names = [f"lane{index + 1}" for index in range(len(split.curvatures))]
@@ -207,6 +229,19 @@ class World:
             Route(name, (Fork(split.distance, split.length, bend),))
             for name, bend in zip(names, split.curvatures)
         ]
+
+    def _among(self, seen: list[Obstacle], along: float, speed: float) -> Sequence[Route]:
+        if not self.scenario.obstacles:
+            return self._guide.routes
+        now, heading, turning = self._now, self._heading, self.car.body.yaw_rate
+        sideways = across(self.config, heading, speed, turning)
+        ego = Ego(along, self.place.offset, heading, sideways, speed, turning, self.target_speed(along))
+        self._tracker.see(now, seen)
+        self._tracker.update(now)
+        branches = self._guide.update(now, ego, self.scenario.driver.kind != "none", None)
+        self._branches, self._observed = branches or (None if self._observed else self._branches), False
+        self._headway = self._guide.headway(now, ego)
+        return self._guide.routes
 
     def _linearised(self, lane: LaneGeometry, route: Route, speed: float) -> LaneGeometry:
         """Describe a route by differences over one step, so that the paper's model holds exactly in it."""

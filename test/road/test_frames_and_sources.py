@@ -93,7 +93,7 @@ def test_each_leg_of_a_three_point_turn_is_followed_in_its_turn():
     for pose, end in zip(poses, (2.0, 5.0, 17.5)):
         state, road = found.update(pose)
         assert (state.offset, state.heading_error) == pytest.approx((0, 0), abs=0.01)
-        assert road.lanes[0].end_distance == pytest.approx(end, abs=0.3)
+        assert road.lanes[0].end_distance == pytest.approx(end + 2.3, abs=0.3)  # to the nose
 
 
 @pytest.mark.parametrize("start", [-0.7, 0.3, 1.0, 6.0])

@@ -1,12 +1,15 @@
 """Steering and braking among obstacles that move, on a plant and a judge that the controller does not use."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import simulate
 
-from benchmarks.traffic import KINDS, LANE, Other, drive, trial
+from benchmarks.scenes import KINDS, OPENING, pursuit, scene
+from benchmarks.street import LANE, Other, drive
+from benchmarks.traffic import trial, trial_at_random
 from dtcbf_ros import Car, Obstacle, SafetyLayer, Status, load_config
 
 RATE = 50.0
@@ -37,10 +40,17 @@ def watched(*arguments, **parameters):
     return found, np.array(offsets), np.array(speeds), np.array(gaps), results
 
 
-@pytest.mark.parametrize("seed", [0, 7, 14, 3, 10, 5, 18], ids=lambda seed: f"{KINDS[seed % 6]} {seed}")
-def test_hostile_steering_and_full_throttle_touch_nothing_and_get_past(seed):
-    found = trial(seed, RATE)
-    assert found["gap"] > 0.1 and found["margin"] > 0 and found["passed"] and len(found["lanes"]) < 8
+@pytest.mark.parametrize("seed", range(0, 3 * len(KINDS), 2), ids=lambda seed: " ".join(scene(seed)[:2]))
+def test_scenes_end_with_no_contact_and_no_departure(seed):
+    found = trial(seed)
+    assert found["gap"] > 0.05 and found["margin"] > 0 and found["made"] > 3 * found["speed"]
+    assert found["passed"] or found["driver"] != "law" or found["kind"] not in OPENING
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5, 16, 34])
+def test_a_planner_that_draws_lots_is_followed_and_brings_no_contact(seed):
+    found = trial_at_random(seed)
+    assert not found["ours"] and found["margin"] > 0 and found["adopted"] > 1
 
 
 @pytest.mark.parametrize("speed", [5.0, 15.0, 30.0])
@@ -56,7 +66,8 @@ def test_following_too_close_is_no_reason_to_swerve():
     _, offsets, _, gaps, _ = watched(
         20.0, 1.0, [Other(20.0, 0.0, 20.0)], 10.0, lambda *_: None, lambda *_: 20.0
     )
-    assert np.abs(offsets).max() < 0.1 and gaps[-1] > 27
+    # We stop within 0.7 s and 20^2 / 15 m, and the car ahead within 19.7^2 / 16 m.
+    assert np.abs(offsets).max() < 0.1 and gaps[-1] == pytest.approx(4.6 + 0.3 + 14 + 26.7 - 24.3, abs=1)
 
 
 @pytest.mark.parametrize("speed, other", [(25.0, 20.0), (15.0, 9.0), (12.0, 0.0)])
@@ -107,15 +118,13 @@ def test_a_pass_is_given_up_for_a_car_that_comes_into_view():
     assert found["gap"] > 0.3 and offsets.max() > 2.2 and "center" in found["lanes"][1:3]
 
 
-def test_without_limit_speed_the_advice_carries_the_same_number():
-    results = []
-    for on in (True, False):
-        layer = SafetyLayer(load_config("default", {"limit_speed": on}), [(-10, 0), (900, 0)])
-        results.append(layer.step(0.0, Car(0, 0, 0, 20, 0), 0.0, 25.0, [Obstacle(60, 0, 0, 4.6, 1.8, 12.0)]))
-    limited, advised = results
-    # The car ahead may stop within 11.7^2 / 7 m. Ours keeps 1.84 m, and brakes at 2.85 m/s^2 after 0.5 s.
-    assert limited.speed / 2 + limited.speed**2 / 5.7 == pytest.approx(55.4 + 11.7**2 / 7 - 1.84)
-    assert (advised.speed, advised.advised_speed, advised.status) == (25.0, limited.speed, Status.TOO_FAST)
+def test_without_limit_speed_the_bound_is_only_advised():
+    layer = SafetyLayer(load_config(), [(-10, 0), (900, 0)])
+    result = layer.step(0.0, Car(0, 0, 0, 20, 0), 0.0, 25.0, [Obstacle(45, 0, 0, 4.6, 1.8, 12.0)])
+    # The car ahead may stop within 11.7^2 / 16 m. Ours keeps 0.3 m, and brakes at 7.5 m/s^2 after 0.7 s.
+    advised = result.advised_speed
+    assert 0.7 * advised + advised**2 / 15 == pytest.approx(40.4 + 11.7**2 / 16 - 0.3, abs=0.01)
+    assert (result.speed, result.safe, result.certified) == (25.0, True, False)
 
 
 def test_a_car_that_cannot_be_stayed_behind_is_not_safe():
@@ -136,7 +145,7 @@ def test_the_car_stops_at_the_end_of_its_path():
             / 20
         )
         x += speed / 20
-    assert 86 < x < 87.8 and speed < 0.1
+    assert abs(x - 90) < 0.3 and speed < 0.1
 
 
 def test_full_throttle_is_slowed_in_time_for_a_hairpin():
@@ -212,3 +221,63 @@ def test_it_weaves_between_cars_parked_in_alternate_lanes():
     others = [Other(60.0, 0.0, 0.0), Other(105.0, LANE, 0.0)]
     found = drive(15.0, 0.0, others, 16.0, lambda *_: None, lambda *_: 15.0, rate=RATE)
     assert found["gap"] > 0.3 and found["passed"]
+
+
+@pytest.mark.parametrize(
+    "signal, taken, ends", [("left", False, LANE), (None, False, 0.0), ("left", True, 0.0)]
+)
+def test_a_signalled_change_is_made_unless_the_lane_is_taken(signal, taken, ends):
+    def make(config, path):
+        layer = SafetyLayer(config, path)
+        return SimpleNamespace(
+            step=lambda time, *rest: layer.step(time, *rest, signal=signal if time < 6 else None)
+        )
+
+    others = [Other(2000.0, 0.0, 25.0), Other(-3.0, LANE, 25.0)][: 1 + taken]
+    steer = pursuit(lambda x: LANE * np.clip((x - 30) / 100, 0, 1))
+    found, offsets, *_, results = watched(25.0, 0.0, others, 18.0, steer, lambda *_: 25.0, make=make)
+    assert abs(offsets[-1] - ends) < 0.9 and found["gap"] > 0.5 and all(result.safe for result in results)
+
+
+def test_a_signal_that_means_nothing_is_named():
+    result = SafetyLayer(load_config(), [(-9, 0), (90, 0)]).step(0.0, Car(0, 0, 0, 5, 0), 0.0, signal="up")
+    assert result.status is Status.INVALID_INPUT and "'up'" in result.reason
+
+
+@pytest.mark.parametrize("gap, least, most", [(90.0, 2.0, 3.0), (24.0, 5.0, 7.5)])
+def test_braking_is_as_planned_where_that_will_do_and_the_reason_names_the_body(gap, least, most):
+    others = [Other(4.6 + gap, 0.0, 0.0)]
+    found, _, speeds, gaps, results = watched(13.9, 0.0, others, 12.0, calm(), lambda *_: 13.9)
+    hardest = -min(result.acceleration for result in results)
+    assert (
+        least < hardest <= most + 1e-6 and speeds[-1] < 0.05 and found["gap"] > 0.3 and gaps[-1] < 4.6 + 3.5
+    )
+    assert results[-1].reason.startswith("obstacle 1,") and results[-1].reason.endswith("standing")
+
+
+def test_in_reverse_it_brakes_for_what_is_behind_and_not_for_what_is_ahead():
+    layer, x, speed = (
+        SafetyLayer(load_config("default", {"limit_speed": True, "rate": 20}), [(-60, 0), (60, 0)]),
+        0,
+        0,
+    )
+    bodies = [Obstacle(-20, 0.5, 0, 4.6, 1.8), Obstacle(5.5, 0, 0, 4.6, 1.8)]
+    for tick in range(300):
+        speed += (layer.step(tick / 20, Car(x, 0, 0, speed, 0), 0.0, -2.0, bodies).speed - speed) / 0.4 / 20
+        x += speed / 20
+    assert -15.2 < x < -14 and abs(speed) < 0.05
+
+
+@pytest.mark.parametrize("lever", [0.0, 1.59])
+def test_a_wall_just_beyond_the_goal_does_not_keep_the_car_from_it(lever):
+    config = load_config("default", {"limit_speed": True, "rate": 20, "adapter.reference_to_cg": lever})
+    layer, x, speed, wall = (
+        SafetyLayer(config, [(-9, 0), (30, 0)]),
+        0,
+        5,
+        [Obstacle(33.3 + lever, 0, 0, 0.2, 9)],
+    )
+    for tick in range(260):
+        speed += (layer.step(tick / 20, Car(x, 0, 0, speed, 0), 0.0, 5.0, wall).speed - speed) / 0.3 / 20
+        x += speed / 20
+    assert abs(x - 30) < 0.3

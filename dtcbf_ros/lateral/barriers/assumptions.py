@@ -105,7 +105,8 @@ class Assumptions:
             allowed = 2.0 * config.bounds.curvature + _SLACK * abs(expected - promise.curvatures[0]) + 1e-12
             if abs(lane.curvatures[0] - expected) > allowed:
                 seconds, caveat = _PROMISE_TIME, SURPRISING_ROAD
-            elif narrower(config, promise, lane, self._travelled - speed * age, False):
+            # A branch's edges are a choice, which each check makes anew.
+            elif not lane.bound and narrower(config, promise, lane, self._travelled - speed * age, False):
                 seconds, caveat = _PROMISE_TIME, NARROWING
         if promise is None or promise.id != lane.id or self._since >= _PROMISE_TIME:
             self._promise, self._travelled, self._since = lane, speed * age, 0.0

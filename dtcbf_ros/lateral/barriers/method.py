@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 from dtcbf_ros.cbf.alternatives import Row
 from dtcbf_ros.cbf.formula import Array, Atom, Formula
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor, Key
 from dtcbf_ros.lateral.types import VehicleState
 
 MAX_HEADING = 1.0  # rad; no lane counts as held beyond this, as the models are for small angles
@@ -60,10 +60,10 @@ class Method(Protocol):
     ) -> list[Option]:
         """Evaluate each lane. Unless the car steers `by_law`, that law need not be worked out."""
 
-    def backup(self, lane: str) -> tuple[Array, Array] | None:
+    def backup(self, lane: Key) -> tuple[Array, Array] | None:
         """Seconds from the last tick, and the offsets then of this lane's backup, if there is one."""
 
-    def commit(self, steering: float, lane: str) -> None:
+    def commit(self, steering: float, lane: Key) -> None:
         """One period passes with this command."""
 
     def unlearn(self) -> None:

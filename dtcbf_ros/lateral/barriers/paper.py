@@ -16,7 +16,7 @@ from dtcbf_ros.lateral.car.bicycle import coefficients, lane_model, slip_share
 from dtcbf_ros.lateral.car.model import steady_turn
 from dtcbf_ros.lateral.decide.law import authority
 from dtcbf_ros.lateral.inputs.checks import MAX_AGE
-from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor, Key
 from dtcbf_ros.lateral.types import VehicleState
 
 POLES = (0.95, 0.8, 0.85, 0.9)  # at 100 Hz
@@ -145,6 +145,9 @@ class PaperMethod:
         for lane in lanes:
             seen = lane.ahead(distance, sideways, turn) if distance else lane
             y, psi, limit, r_d = seen.offset, seen.heading, seen.limit, speed * seen.curvatures[0]
+            if seen.edges is not None:  # it has no preview, so the narrowest place in view counts
+                right, left = seen.edges.tightest(0.0, np.array([max(seen.edges.distances[-1], 0.0)]))
+                y, limit = y - (right.item() + left.item()) / 2, (left.item() - right.item()) / 2
             v = nu + speed * psi
             drift = a11 * nu + a12 * r + speed * (r - r_d)  # -F_0 / M
             z = v + period * drift
@@ -176,10 +179,10 @@ class PaperMethod:
         wanted = clamp(pull(y, v, 0.0, 0.5 * pole, 2 * pole, able, self._speed), -a_max, a_max)
         return clamp((wanted - drift) / self._model[4], low, high)
 
-    def backup(self, lane: str) -> None:
+    def backup(self, lane: Key) -> None:
         """The paper has none."""
 
-    def commit(self, steering: float, lane: str) -> None:
+    def commit(self, steering: float, lane: Key) -> None:
         self._commands.append(steering)
         self._move(steering)
 

@@ -26,7 +26,7 @@ from dtcbf_ros.lateral.barriers.tables import Blend, tables_for
 from dtcbf_ros.lateral.car.estimator import Estimator
 from dtcbf_ros.lateral.car.model import STATES
 from dtcbf_ros.lateral.inputs.agreement import FROZEN, Agreement
-from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor, Key
 from dtcbf_ros.lateral.types import VehicleState
 
 _NOT_HELD = -1e-3  # m; the barrier's value is at most this where no backup can take over
@@ -46,7 +46,7 @@ class PredictiveMethod:
     formula: ClassVar[Formula] = all_of(atoms)
     slowest = 0.1
 
-    _plans: dict[str, tuple[Rows, Array]]  # of this tick, for each lane that can be held
+    _plans: dict[Key, tuple[Rows, Array]]  # of this tick, for each lane that can be held
 
     # Made anew for another speed or age.
     _readout: Readout
@@ -90,11 +90,11 @@ class PredictiveMethod:
         if steering is not None:
             self._command, self._followed = math.tan(steering), ""
 
-    def commit(self, steering: float, lane: str) -> None:
+    def commit(self, steering: float, lane: Key) -> None:
         command = math.tan(steering)
         self._proof.commit(lane, command - self._command)
         self._estimator.commands.push(command)
-        self._command, self._followed = command, lane
+        self._command, self._followed = command, lane[0]
 
     def options(
         self, state: VehicleState, lanes: list[Corridor], window: Window, by_law: bool
@@ -119,7 +119,7 @@ class PredictiveMethod:
             options.append(self._option(lane, changes, caveat, by_law, sided))
         return options
 
-    def backup(self, lane: str) -> tuple[Array, Array] | None:
+    def backup(self, lane: Key) -> tuple[Array, Array] | None:
         if lane not in self._plans:
             return None
         ticks, offsets = Rows.path(*self._plans[lane])
@@ -217,7 +217,7 @@ class PredictiveMethod:
         if admitted is None:
             option = self._lost(inside, motion, changes, rows.room(plan, road.demands))
         else:
-            self._plans[lane.id] = rows, used
+            self._plans[lane.key] = rows, used
             option = self._held(lane, inside, motion, admitted, by_law)
             option.fastest = admitted.ceiling
         if sided:

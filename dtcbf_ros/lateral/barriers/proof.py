@@ -16,6 +16,7 @@ from dtcbf_ros.lateral.barriers.tables import AIM, BEND, CHANGE, Blend
 from dtcbf_ros.lateral.car.bicycle import steering_per_curvature
 from dtcbf_ros.lateral.car.model import OFFSET, STATES
 from dtcbf_ros.lateral.decide.law import authority
+from dtcbf_ros.lateral.inputs.corridor import Key
 
 _SAME_COMMAND = 1e-9
 
@@ -48,7 +49,7 @@ class Proof:
         self.forget()
 
     def forget(self) -> None:
-        self._offered: dict[str, _Offer] = {}
+        self._offered: dict[Key, _Offer] = {}
         self._taken: tuple[str, float, _Offer] | None = None
         self._slope = self._slope_for = 0.0  # the steepest of late, and m until the tail has passed it
 
@@ -58,10 +59,10 @@ class Proof:
         self._stride = self._blend.speed * self._config.period
         self._proved.clear()
 
-    def commit(self, lane: str, change: float) -> None:
+    def commit(self, lane: Key, change: float) -> None:
         """This change of command was sent."""
         offer = self._offered.get(lane)
-        self._taken = offer and (lane, change, offer)
+        self._taken = offer and (lane[0], change, offer)
         self._offered.clear()
         self._slope_for -= self._stride
 
@@ -95,7 +96,7 @@ class Proof:
         proved = self._over(rows)
         doubt = proved.doubt(plan, demands, self._bends(road, plan), settled)
         if edges := proved.proved(plan, doubt, demands, window):
-            self._offered[lane.id] = _Offer(edges, plan.item(OFFSET), age, self._blend.ceiling, road)
+            self._offered[lane.key] = _Offer(edges, plan.item(OFFSET), age, self._blend.ceiling, road)
             return Admitted(edges, rows.room_between(plan, demands, edges), "")
 
         held, gains = self._held(lane.id), self._blend.gains
@@ -111,7 +112,7 @@ class Proof:
         if proved.disproved(plan, doubt, demands):
             return None
         edge = clamp(float(change), *window), held.aim, held.aim
-        self._offered[lane.id] = held._replace(edges=(edge, edge))
+        self._offered[lane.key] = held._replace(edges=(edge, edge))
         room, caveat = rows.room(plan, demands), OUTSIDE_SET if abs(edge[0] - change) > _SAME_COMMAND else ""
         return Admitted((edge, edge), room, caveat, forced=True, ceiling=held.ceiling)
 

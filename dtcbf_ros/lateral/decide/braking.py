@@ -10,7 +10,10 @@ import numpy as np
 
 from dtcbf_ros import kernel
 from dtcbf_ros.cbf.formula import Array
+from dtcbf_ros.cbf.planar import INSCRIBED
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.lateral.barriers.lookahead import OVER
 from dtcbf_ros.lateral.car.bicycle import understeer
 from dtcbf_ros.lateral.decide.advice import LEAD, Curves, room_ahead
 from dtcbf_ros.lateral.inputs.corridor import Corridor
@@ -19,6 +22,8 @@ PLANNED = 0.95  # share of limits.max_deceleration
 _CURVE = 0.8  # share of limits.max_acceleration at which curves are taken
 _GRIP = 1.3  # times that limit, which the tyres must have in hand. With the braking, it spans an ellipse
 _CRAWL = 1.5  # times `pace`, at which any curve is tried
+_QUICKEST = 0.1  # s, the period of the slowest `rate`
+_SLIDING = 0.1  # share of the braking that stands in for none, so that distances stay finite
 
 
 def pace(config: Config) -> float:
@@ -34,9 +39,37 @@ def stopping_distance(config: Config, speed: float) -> float:
 
 def stoppable(config: Config, distance: float, share: float = 1.0) -> float:
     """The speed whose stopping distance this is, with a `share` of the brakes."""
-    braking = share * PLANNED * config.limits.max_deceleration
+    return stoppable_at(config, distance, share * PLANNED * config.limits.max_deceleration)
+
+
+def stoppable_at(config: Config, distance: float, braking: float) -> float:
     late = braking * config.actuator.brake_delay
     return math.sqrt(late * late + 2 * braking * max(distance, 0.0)) - late
+
+
+def response(config: Config) -> float:
+    """The seconds in which an acceleration is to reach the speed commanded."""
+    return max(config.actuator.brake_delay, _QUICKEST)
+
+
+def backup_braking(config: Config, speed: float, curvature: float) -> float:
+    """The emergency braking, or what a bend leaves of the grip, with the backup's own corrections."""
+    limits = config.limits
+    left = (INSCRIBED * limits.grip) ** 2 - ((1 + OVER) * speed * speed * curvature) ** 2
+    return clamp(
+        math.sqrt(max(left, 0.0)), _SLIDING * limits.emergency_deceleration, limits.emergency_deceleration
+    )
+
+
+def sharpest_within(lane: Corridor, distance: float) -> float:
+    """The size of the curvature, up to the first point from this distance on."""
+    least, most = kernel.extremes(lane.curvatures, bisect_left(lane.distances, distance) + 1)
+    return max(most, -least)
+
+
+def planned_share(config: Config, speed: float, curvature: float) -> float:
+    """The share of the planned braking that a bend leaves."""
+    return _braking_share(min(speed * speed * curvature / config.limits.max_acceleration, _CURVE))
 
 
 def foresight(config: Config, speed: float) -> float:
@@ -48,16 +81,14 @@ def headway_speed(config: Config, lane: Corridor, speed: float, distance: float)
     """The speed from which the car stops within `distance`, while it follows the lane's curves."""
     if distance == math.inf:
         return math.inf
-    least, most = kernel.extremes(lane.curvatures, bisect_left(lane.distances, distance) + 1)
-    cornering = speed * speed * max(most, -least) / config.limits.max_acceleration
-    return stoppable(config, distance, _braking_share(min(cornering, _CURVE)))
+    return stoppable(config, distance, planned_share(config, speed, sharpest_within(lane, distance)))
 
 
-def speed_limit(config: Config, lane: Corridor, speed: float, distance: float) -> float:
-    """The same, and for the lane's end, and in time for each of its curves."""
+def speed_limit(config: Config, lane: Corridor, speed: float) -> float:
+    """The same for the lane's end, and in time for each of its curves."""
     if lane.blocked:
         return 0.0
-    limit = headway_speed(config, lane, speed, min(distance, room_ahead(config, lane)))
+    limit = headway_speed(config, lane, speed, room_ahead(config, lane))
     bends = np.abs(lane.curvatures)
     if bends.max() < 1e-9:
         return limit

@@ -7,13 +7,14 @@ from dtcbf_ros.cbf.alternatives import Rank
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
 from dtcbf_ros.lateral.decide.advice import Curves, braking_distance
-from dtcbf_ros.lateral.inputs.corridor import Corridor
+from dtcbf_ros.lateral.inputs.corridor import Corridor, Key
 
 _SAME_SIDE = 0.01  # m
 _MERGE_TIME = 10.0  # s before braking for the end of a lane, from which the car makes for the next
 _DWELL = 0.3  # s after a change of lane in which only need can bring another
 # A lane not yet followed is judged as if the car were this much faster, so that noise cannot flip a rank.
 _HYSTERESIS = 1.05
+_LAST = 256  # after any rank of a message
 
 
 class LaneChoice:
@@ -21,15 +22,16 @@ class LaneChoice:
 
     def __init__(self) -> None:
         self.followed = ""
+        self.key: Key = "", 0
         self.settling = 0.0  # s
 
-    def follow(self, lane: str, lanes: list[Corridor], period: float) -> None:
+    def follow(self, lane: Corridor, lanes: list[Corridor], period: float) -> None:
         """One period passes in this lane, one of `lanes`."""
-        self.settling -= period
-        if lane != self.followed:
+        self.settling, self.key = self.settling - period, lane.key
+        if lane.id != self.followed:
             if any(other.id == self.followed for other in lanes):
                 self.settling = _DWELL
-            self.followed = lane
+            self.followed = lane.id
 
 
 class Ranking:
@@ -68,10 +70,12 @@ class Ranking:
         holding = curves.holding_speed(lane, pace) if curves else math.inf
         return (
             lane.blocked,
-            option.overhang and not current,
+            option.overhang and not (current and lane.bound is None),
             not current and (self._choice.settling > 0.0 or option.barrier < config.barrier.margin / 3),
             outlasted and _ends_soon(config, lane, pace),
             curves is not None and curves.too_late_to_slow(lane, pace, holding),
+            # What a planner prefers is worth a sharp correction, but not the reserve.
+            0 if lane.bound is None else lane.bound.rank if current or option.strain < 2 else _LAST,
             # Leaving a favoured lane over strain would only lead back to it.
             option.strain > favoured and not (current and (committed or favoured)),
             not favoured,

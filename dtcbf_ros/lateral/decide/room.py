@@ -21,18 +21,24 @@ class Room:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._needs: dict[float, float] = {}
+        self._speeds: list[float] = []
         self._last = math.nan, math.inf  # a limit, and its speed
 
-    def speed(self, lane: Corridor) -> float:
-        """For the narrowest place in view. With `limit_speed`, the speed that brakes for each in time."""
+    def speed(self, lane: Corridor, enough: float = math.inf) -> float:
+        """For the narrowest place in view. With `limit_speed`, the speed that brakes for each in time.
+
+        Above `enough`, any speed that all of the lane allows will do.
+        """
         config = self._config
         if not lane.has_width or config.method == "paper":
             return math.inf
         if lane.edges is None:
             return self._within(lane.limit)
+        if (least := self._within((min(lane.edges.lefts) - max(lane.edges.rights)) / 2)) > enough:
+            return least
         distances, rights, lefts = map(np.frombuffer, lane.edges)
         tail, limits = -config.vehicle.length / 2, (lefts - rights) / 2
-        if config.limit_speed and distances[-1] > -tail:  # a long taper narrows in many small steps
+        if config.limit_speed and distances[-1] > -tail and not lane.bound:  # a long taper narrows in steps
             between = np.geomspace(-tail, distances[-1], _PIECES)
             order = np.argsort(np.append(distances, between), kind="stable")
             limits = np.append(limits, np.interp(between, distances, limits))[order]
@@ -53,7 +59,7 @@ class Room:
         return self._last[1]
 
     def _highest(self, limit: float) -> float:
-        speeds = tables_for(self._config).usual_speeds
+        speeds = self._speeds = self._speeds or list(tables_for(self._config).usual_speeds)
         if limit <= 0:
             return 0.0
         if self._need(speeds[0]) > self._config.limits.max_offset:

@@ -5,10 +5,9 @@ import math
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
 from dtcbf_ros.lateral.decide.advice import Curves, braking_distance, room_ahead, stopping_speed
-from dtcbf_ros.lateral.decide.braking import headway_speed, speed_limit, stopping_distance
+from dtcbf_ros.lateral.decide.braking import speed_limit, stopping_distance
 from dtcbf_ros.lateral.inputs.corridor import Corridor
 from dtcbf_ros.lateral.types import Status
-from dtcbf_ros.messages import Headway
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 _NEAR = 1.25  # times the present speed, up to which the advice is worked out in full
@@ -23,30 +22,27 @@ def judge(
     speed: float,
     solved: Status,
     curves: Curves,
-    headway: Headway,
     narrow: float,
 ) -> tuple[bool, Status, float, str]:
-    """Return (safe, status, advised speed, caveat).
+    """Return (safe, status, advised speed, caveat), for the lane alone.
 
     `solved` says how the command was found, and `narrow` is the speed that the lane's width allows.
     """
     safe, status, caveat = solved in _SOLVED, solved, option.caveat
     if config.limit_speed:
-        advised = min(narrow, speed_limit(config, lane, speed, headway.distance))
-        allowed = (
-            advised + config.limits.max_deceleration * config.actuator.brake_delay
-        )  # while the brakes come on
+        advised = speed_limit(config, lane, speed)
+        # While the brakes come on.
+        allowed = min(advised, narrow) + config.limits.max_deceleration * config.actuator.brake_delay
     else:
-        advised = allowed = min(narrow, curves.holding_speed(lane, _NEAR * speed))
-        if headway.distance < math.inf:
-            advised = allowed = min(advised, headway_speed(config, lane, speed, headway.distance))
+        advised = curves.holding_speed(lane, _NEAR * speed)
+        allowed = min(advised, narrow)
+    if lane.bound is None:  # a gap between bodies is braked for as they are
+        advised = min(advised, narrow)
     advised, allowed = min(advised, option.fastest), min(allowed, option.fastest)
     if safe and option.overhang:
         safe, status = False, Status.OVERHANG
     if safe and speed > allowed:
         status = Status.TOO_FAST
-    if safe and headway.least < math.inf and braking_distance(config, speed) > headway.least:
-        safe, status = False, Status.TOO_CLOSE
     if lane.blocked:
         safe, status, advised = False, Status.UNAVOIDABLE, 0.0
     elif lane.end < math.inf:
@@ -59,8 +55,8 @@ def judge(
     return safe, status, advised, caveat if safe else ""
 
 
-def stands_clear(config: Config, lane: Corridor, speed: float, headway: Headway) -> bool:
+def stands_clear(config: Config, lane: Corridor, speed: float) -> bool:
     """Whether a car that all but stands is inside its lane, and can stop there whichever way it steers."""
     if lane.blocked or (lane.has_width and lane.overhangs(config.vehicle.length)):
         return False
-    return stopping_distance(config, abs(speed)) <= min(lane.room, room_ahead(config, lane), headway.least)
+    return stopping_distance(config, abs(speed)) <= min(lane.room, room_ahead(config, lane))

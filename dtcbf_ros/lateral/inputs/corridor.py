@@ -12,6 +12,8 @@ from dtcbf_ros.kernel.plain import Array, Column, column
 
 _TAIL = 15.0  # m behind the centre of mass, of the longest vehicle.length
 
+Key = tuple[str, int]  # a lane's id, and which of its branches
+
 
 class Edges(NamedTuple):
     """The limits of the car's centre line, as offsets from the lane's. Where it does not fit, they cross.
@@ -69,11 +71,30 @@ class Edges(NamedTuple):
         cut = np.maximum.accumulate(distances), np.maximum(rights, -limit), np.minimum(lefts, limit)
         return Edges(*(column(each.tobytes()) for each in cut))
 
+    def both(self, other: "Edges") -> "Edges":
+        """Within these and the `other` too. Between two points, the tighter edges lie outside the chords."""
+        distances = sorted({*self.distances, *other.distances})
+        spans = np.array([(*self.span_at(each), *other.span_at(each)) for each in distances])
+        rights, lefts = spans[:, ::2].max(axis=1), spans[:, 1::2].min(axis=1)
+        return Edges(column(distances), column(rights.tobytes()), column(lefts.tobytes()))
+
     def ahead(self, distance: float) -> "Edges":
         """As seen from `distance` further on."""
         first = max(0, bisect_left(self.distances, distance - _TAIL) - 1)
         distances = column((np.frombuffer(self.distances)[first:] - distance).tobytes())
         return Edges(distances, self.rights[first:], self.lefts[first:])
+
+
+class Bound(NamedTuple):
+    """What a branch asks besides its edges, as in the message. `number` counts those of one lane."""
+
+    rank: int = 0
+    speed: float = math.inf
+    least: float = math.inf
+    ahead: str = ""
+    beside: str = ""
+    caveat: str = ""
+    number: int = 0
 
 
 @dataclass(slots=True)
@@ -93,6 +114,11 @@ class Corridor:
     blocked: bool
     has_width: bool = False
     edges: Edges | None = None
+    bound: Bound | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.id, 0 if self.bound is None else self.bound.number
 
     def curvature_at(self, distance: float) -> float:
         return kernel.value_at(self.distances, self.curvatures, distance)
@@ -129,11 +155,15 @@ class Corridor:
                 return True
         return False
 
-    def edged(self, edges: Edges) -> "Corridor":
-        """This lane, which has no edges yet, within these and within any width of its own."""
-        edges = edges.within(self.limit) if self.has_width else edges
+    def edged(self, edges: Edges, bound: Bound | None = None) -> "Corridor":
+        """This lane within these edges, and any edges or width of its own. A branch never widens it."""
+        if self.edges is not None:
+            edges = edges.both(self.edges)
+        elif (self.has_width or bound) and max(max(edges.lefts), -min(edges.rights)) > self.limit + 1e-9:
+            edges = edges.within(self.limit)
         lane = self.placed(self.offset, self.heading)
-        lane.limit, lane.has_width, lane.edges = edges.limit, True, edges
+        even = bound is not None and len(edges.lefts) == 1 and edges.lefts[0] == -edges.rights[0]
+        lane.limit, lane.has_width, lane.edges, lane.bound = edges.limit, True, None if even else edges, bound
         return lane
 
     def placed(self, offset: float, heading: float) -> "Corridor":
@@ -149,6 +179,7 @@ class Corridor:
             self.blocked,
             self.has_width,
             self.edges,
+            self.bound,
         )
 
     def previewed(self, distances: Column, curvatures: Column) -> "Corridor":
@@ -180,4 +211,5 @@ class Corridor:
             self.blocked,
             self.has_width,
             edges,
+            self.bound,
         )

@@ -16,7 +16,7 @@ _REMEMBERED = 1000  # states: the default timeouts.curvature at the highest rate
 _HOW_TO_END = "send a message without lanes to withdraw them"
 
 
-class _Odometer:
+class Odometer:
     """The distance driven, by the stamps and speeds of the last states."""
 
     def __init__(self) -> None:
@@ -31,6 +31,8 @@ class _Odometer:
 
     def at(self, stamp: int) -> float:
         """Before the first state and after the last, the speed is taken as steady."""
+        if self._marks and self._marks[-1][0] == stamp:
+            return self.distance
         marks = np.array([((then - stamp) / SECOND, *rest) for then, *rest in self._marks])
         times, speeds, distances = marks.T
         beyond = speeds[0] * max(times[0], 0.0) + speeds[-1] * min(times[-1], 0.0)
@@ -47,7 +49,7 @@ class EdgeKeeper:
     def reset(self) -> None:
         """Forget the edges, whose place is no longer known, but not that there were some."""
         self.feed: Feed[dict[str, Edges]] = Feed("edges", self._check)
-        self.odometer = _Odometer()
+        self.odometer = Odometer()
         self._origin: float | None = None  # the odometer's reading at their stamp
         self._plain: set[str] = set()  # lanes that they left out while they agreed with curvature
         self._mismatch = ""

@@ -3,22 +3,45 @@
 import math
 
 from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.lateral.decide.braking import response
 from dtcbf_ros.messages import Command
 
 _BEHIND = 1.0  # m/s; a car further behind the speed sent is slowed from its own, not sped up first
 
 
-def lowered(config: Config, command: Command, limit: float, measured: float) -> Command:
-    """The command, at no more than this speed forwards, and with an acceleration that allows for that."""
-    if command.speed is None or command.speed <= limit:
-        return command
-    braking = config.limits.max_deceleration
-    if config.drive_message == "autoware":
-        asked = command.longitudinal["acceleration"] if command.longitudinal else command.acceleration
-        needed = max((limit - measured) / max(config.actuator.brake_delay / 2, 0.05), -braking)
-        return Command(command.stamp, command.steering, limit, min(asked, needed))
-    acceleration = command.acceleration and max(abs(command.acceleration), braking)
-    return command._replace(speed=limit, acceleration=acceleration, jerk=0.0)
+def acceleration_to(config: Config, speed: float, measured: float, braking: float) -> float:
+    """That which reaches a speed as the brakes answer, with no more than this `braking`."""
+    wanted, gain = (speed - measured) / response(config), config.bounds.acceleration
+    return clamp(wanted, -braking, gain) if measured >= 0 else clamp(wanted, -gain, braking)
+
+
+def lowered(
+    config: Config, command: Command, limits: tuple[float, float], measured: float, needed: float | None
+) -> tuple[Command, float]:
+    """The command within the least and the greatest speed, and the acceleration that goes with it.
+
+    What is lowered brakes as planned, unless an obstacle has `needed` a harder acceleration.
+    """
+    asked, planned = measured if command.speed is None else command.speed, config.limits.max_deceleration
+    own, speed = (
+        acceleration_to(config, asked, measured, config.limits.emergency_deceleration),
+        clamp(asked, *limits),
+    )
+    if speed == asked:
+        return command, own
+    if speed > asked:  # in reverse, where only the speed says how urgent it is
+        acceleration = acceleration_to(config, speed, measured, config.limits.emergency_deceleration)
+    else:
+        acceleration = min(own, acceleration_to(config, speed, measured, max(planned, -(needed or 0.0))))
+    if config.drive_message == "autoware":  # whose acceleration is a signed command, and no limit
+        given = command.longitudinal["acceleration"] if command.longitudinal else command.acceleration
+        field = min(given, acceleration) if speed < asked else acceleration
+        return Command(command.stamp, command.steering, speed, field), acceleration
+    most = command.acceleration
+    if most or abs(speed) < abs(measured):
+        most = max(abs(most), abs(acceleration), planned)
+    return command._replace(speed=speed, acceleration=most, jerk=0.0), acceleration
 
 
 class SpeedRelay:
@@ -81,6 +104,11 @@ class SpeedRelay:
             rate if 0 < abs(most) < rate - 1e-9 else most,
             asked.frame,
         )
+
+    @property
+    def asked(self) -> float | None:
+        """The speed to send, if any was ever asked for."""
+        return None if self._asked is None else self._speed
 
     @property
     def note(self) -> str:

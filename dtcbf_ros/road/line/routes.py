@@ -36,7 +36,7 @@ class Move(NamedTuple):
     narrowing: float = 0.0
 
     def at(self, along: Array) -> Array:
-        t = np.clip((along - self.start) / self.length, 0.0, 1.0)
+        t = np.minimum(np.maximum((along - self.start) / self.length, 0.0), 1.0)
         rise, bell = t**3 * (10 + t * (6 * t - 15)), t * (1 - t)
         slope, bend = 30 * bell * bell / self.length, 60 * bell * (1 - 2 * t) / self.length**2
         return np.array([self.shift * rise, self.shift * slope, self.shift * bend, self.narrowing * rise])
@@ -49,7 +49,9 @@ class Level(NamedTuple):
     narrowing: float
 
     def at(self, along: Array) -> Array:
-        return np.array([self.shift, 0.0, 0.0, self.narrowing])[:, None] + 0 * along
+        rows = np.zeros((4, len(along)))
+        rows[0], rows[3] = self
+        return rows
 
 
 class Fork(NamedTuple):
@@ -75,7 +77,28 @@ class Route:
     end: float = math.inf
 
     def at(self, along: Array) -> Array:
-        return sum((shift.at(along) for shift in self.shifts), np.zeros((4, len(along))))
+        rows = self.shifts[0].at(along) if self.shifts else np.zeros((4, len(along)))
+        for shift in self.shifts[1:]:
+            rows += shift.at(along)
+        return rows
+
+    @property
+    def level(self) -> float:
+        """The offset after all moves."""
+        return sum(each.shift for each in self.shifts if isinstance(each, Move | Level))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it stays wider than one lane."""
+        return sum(each.narrowing for each in self.shifts if isinstance(each, Move | Level)) < -1e-9
+
+
+def side_of(level: float) -> str:
+    return "center" if abs(level) < 1e-9 else "left" if level > 0 else "right"
+
+
+def staying(level: float) -> Route:
+    return Route(side_of(level), (Level(level, 0.0),) * (abs(level) > 1e-9))
 
 
 def shortest_move(config: Config, speed: float, shift: float, curvature: float) -> float:
@@ -115,7 +138,7 @@ def lane_geometry(line: CenterLine, route: Route, stations: Array, config: Confi
         forward = np.maximum(0.05, 1 - curvature * offsets)
         stretch = np.hypot(forward, slope)
         curvature = (curvature + (bend * forward + curvature * slope * slope) / stretch**2) / stretch
-        distance = np.append(0.0, np.cumsum(np.diff(stations) * stretch[1:]))
+        distance[1:] = ((stations[1:] - stations[:-1]) * stretch[1:]).cumsum()
         offset, heading = offsets.item(0), math.atan2(slope[0], forward[0])
         if abs(narrowing[0]) > 1e-9:
             width = config.vehicle.width + 2 * (config.limits.max_offset - narrowing.item(0))

@@ -1,4 +1,4 @@
-"""The adapter's inputs from other stacks' messages: paths, obstacles and transforms.
+"""The adapter's inputs from other stacks' messages: paths, obstacles, signals and transforms.
 
 The readers take rclpy's and rosbags' objects alike.
 """
@@ -6,6 +6,7 @@ The readers take rclpy's and rosbags' objects alike.
 import math
 from typing import Any
 
+from dtcbf_ros.errors import InputError
 from dtcbf_ros.messages import Boxes, Obstacle, Scan, Transform, frame_name, nanoseconds, yaw_of
 
 PATH_TYPES = ("nav_msgs/msg/Path", "autoware_planning_msgs/msg/Trajectory")
@@ -16,6 +17,12 @@ OBSTACLE_TYPES = (
     "vision_msgs/msg/Detection3DArray",
     "sensor_msgs/msg/LaserScan",
 )
+SIGNAL_TYPES = (
+    "std_msgs/msg/String",
+    "autoware_vehicle_msgs/msg/TurnIndicatorsReport",
+    "autoware_vehicle_msgs/msg/TurnIndicatorsCommand",
+)
+_INDICATED = {2: "left", 3: "right"}  # Autoware's ENABLE_LEFT and ENABLE_RIGHT
 TRANSFORM_TYPE = "tf2_msgs/msg/TFMessage"
 _POLYGON, _DRIVABLE = 2, (10, 11)  # Autoware's Shape, and its classes that a car passes over or under
 
@@ -26,6 +33,16 @@ def read_path(message: Any) -> tuple[str, list[tuple[float, float]]]:
     if not frame and entries and hasattr(entries[0], "header"):
         frame = entries[0].header.frame_id
     return frame_name(frame), [(entry.pose.position.x, entry.pose.position.y) for entry in entries]
+
+
+def read_signal(message: Any) -> str | None:
+    """The side that one of SIGNAL_TYPES points to, if any."""
+    if not hasattr(message, "data"):
+        return _INDICATED.get(message.report if hasattr(message, "report") else message.command)
+    side = message.data.strip().lower()
+    if side not in ("", "none", *_INDICATED.values()):
+        raise InputError(f"signal is '{message.data[:40]}', and must be 'left', 'right', 'none' or empty")
+    return side if side in _INDICATED.values() else None
 
 
 def read_transforms(message: Any, static: bool) -> list[Transform]:

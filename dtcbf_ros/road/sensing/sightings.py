@@ -1,5 +1,6 @@
 """The newest obstacles, from whatever source and frame, in the frame of the path."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from dtcbf_ros.messages import Boxes, Obstacle, Odometry, Scan
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.sensing.frames import Frames, Planar, rigid
 from dtcbf_ros.road.sensing.scan import in_view, on_the_road, scan_points
+from dtcbf_ros.road.sensing.tracks import Tracker
 
 MAX_OBSTACLES = 1000
 _REMEMBERED = 2.0  # car lengths within which a box that has left a laser's view is kept
@@ -30,6 +32,7 @@ class Sightings:
         self._fixed: Sequence[Obstacle] = ()
         self._frame, self._problem, self.note, self.stamp = "", "", "", 0
         self._placed: tuple[Planar | None, Sequence[Obstacle]] = None, ()
+        self.tracker = Tracker(config)
 
     def take(self, seen: Boxes | Scan) -> None:
         """Replace the obstacles. A bad list stops the output until a good one comes."""
@@ -40,9 +43,10 @@ class Sightings:
     def obstacles(
         self, odometry: Odometry, frame: str, line: CenterLine, car: Obstacle
     ) -> Sequence[Obstacle]:
-        """In `frame`, which is that of `line` and `car`. It is the same list while nothing has changed."""
+        """The newest, in `frame`, which is that of `line`, `car` and the tracks."""
         if self._problem:
             raise InputError(self._problem)
+        self._place(frame)
         if (seen := self._new) is not None:
             if isinstance(seen, Scan):
                 self._fixed, self._frame = self._scanned(seen, odometry, frame, line, car), odometry.frame
@@ -50,10 +54,22 @@ class Sightings:
                 self._fixed, self._frame = self._boxed(seen, odometry)
             self.note = STANDING if self._fixed and not (isinstance(seen, Boxes) and seen.moving) else ""
             self._new, self.stamp, self._placed = None, seen.stamp or odometry.stamp, (None, ())
-        move = self._frames.planar(frame, self._frame, "obstacles") if self._fixed else Planar()
-        if move != self._placed[0]:
-            self._placed = move, _moved(self._fixed, move)
+            self._place(frame)
+            # A laser's boxes are only the faces that it sees, and shift with the view.
+            self.tracker.see(self.stamp, self._placed[1], remember=isinstance(seen, Boxes))
+        self.tracker.update(odometry.stamp)
         return self._placed[1]
+
+    def _place(self, frame: str) -> None:
+        if not (self._fixed or len(self.tracker.tracks)):
+            self._placed = None, ()
+            return
+        old, move = self._placed[0], self._frames.planar(frame, self._frame, "obstacles")
+        if move != old:
+            self._placed = move, _moved(self._fixed, move)
+            if old is not None:
+                turn = cmath.exp(1j * (move.yaw - old.yaw))
+                self.tracker.move(turn, complex(*move[:2]) - turn * complex(*old[:2]))
 
     def _boxed(self, seen: Boxes, odometry: Odometry) -> tuple[Sequence[Obstacle], str]:
         source = seen.frame or odometry.frame

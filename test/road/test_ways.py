@@ -4,22 +4,34 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from shapely import affinity, box
+from shapely import LineString, affinity, box
 from support import simulate
 
 from dtcbf_ros import Status, load_config
-from dtcbf_ros.messages import Obstacle
-from dtcbf_ros.road.bypass import BypassPlanner
+from dtcbf_ros.messages import SECOND, Obstacle
 from dtcbf_ros.road.footprint import separation
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import lane_geometry
+from dtcbf_ros.road.sensing.tracks import Tracker
+from dtcbf_ros.road.traffic.bodies import Ego
+from dtcbf_ros.road.traffic.guide import Guide
 
 STRAIGHT = CenterLine.from_curvature([0, 900], [0, 0])
 
 
+def offered(obstacles, speed, line, config):
+    tracker = Tracker(config)
+    tracker.see(SECOND, obstacles)
+    tracker.update(SECOND)
+    guide = Guide(line, tracker, config)
+    return guide, guide.update(SECOND, Ego(0.0, 0.0, 0.0, 0.0, speed), True, None)
+
+
 def plan(obstacles, speed=15.0, width=11.0, line=STRAIGHT):
-    config = load_config("default", {"adapter.road_width": width})
-    return BypassPlanner(line, config).routes(0.0, 0.0, speed, obstacles)
+    """The lanes that are wanted without limit_speed."""
+    guide, found = offered(obstacles, speed, line, load_config("default", {"adapter.road_width": width}))
+    wanted = {branch.edges.id for branch in found.branches if branch.rank < 2} if found else {"center"}
+    return sorted((route for route in guide.routes if route.id in wanted), key=lambda route: route.id)
 
 
 def polygon(body):
@@ -73,21 +85,25 @@ def test_with_no_way_round_the_lane_ends_at_the_obstacle(obstacle, width):
 def test_every_open_route_is_drivable_clear_and_on_the_road(speed, width, bodies):
     obstacles = [Obstacle(10 * speed * share, *rest) for share, *rest in bodies]
     x = np.arange(0, 800, 0.25)
-    for route in plan(obstacles, speed, width):
-        if route.end == math.inf:
-            offset, _, _, narrowing = route.at(x)
-            reach = 0.9 - narrowing + 0.9  # the lane's half width, and the body's
-            assert np.abs(np.diff(offset, 2)).max() / 0.25**2 * speed**2 <= 2.943
-            assert np.abs(np.diff(offset, 3)).max() / 0.25**3 * speed**3 <= 5
-            assert (np.abs(offset) + reach).max() <= width / 2 + 1e-6 and (
-                offset[0],
-                offset[-1],
-            ) == pytest.approx((0, 0), abs=1e-9)
-            for body in obstacles:
-                near = np.flatnonzero(np.abs(x - body.x) < 8)[::4]
-                assert all(
-                    polygon(Obstacle(x[i], offset[i], 0, 4.6, 2 * reach[i])).distance(polygon(body)) > 0
-                    for i in near
+    guide, found = offered(obstacles, speed, STRAIGHT, load_config("default", {"adapter.road_width": width}))
+    for branch in found.branches if found else ():
+        [route] = [route for route in guide.routes if route.id == branch.edges.id]
+        offset, slope = route.at(x)[:2]
+        assert np.abs(np.diff(offset, 2)).max() / 0.25**2 * speed**2 <= 2.943
+        assert np.abs(np.diff(offset, 3)).max() / 0.25**3 * speed**3 <= 5
+        assert offset[0] == 0 and (branch.least < math.inf or offset[-1] == pytest.approx(0, abs=1e-9))
+        metres = 0.25 * (np.hypot(1, slope).cumsum() - 1)
+        right, left = (offset + np.interp(metres, branch.edges.distance, side) for side in branch.edges[2:])
+        within = np.flatnonzero(metres < min(branch.least + 2.3, 10 * speed))
+        assert (
+            -width / 2 - 0.05 <= right[within].min(initial=0)
+            and left[within].max(initial=0) <= width / 2 + 0.05
+        )
+        for body in obstacles:
+            for index in within[np.abs(x[within] - body.x) < 4]:
+                assert (
+                    LineString([(x[index], right[index]), (x[index], left[index])]).distance(polygon(body))
+                    > 0
                 )
 
 
@@ -132,5 +148,6 @@ def test_a_move_does_not_cut_through_an_earlier_obstacle():
 
 def test_a_long_wall_that_grazes_a_curve_is_seen():
     line = CenterLine.from_curvature([0, 200], [0.02, 0.02])
-    [route] = plan([Obstacle(45.1505, 23.5743, 0.8, 100, 0.2)], speed=8.0, width=0, line=line)
-    assert route.end < 40
+    config, wall = load_config(), Obstacle(45.1505, 23.5743, 0.8, 100, 0.2)  # its face is 0.7 m to the right
+    [branch, *_] = offered([wall], 8.0, line, config)[1].branches
+    assert max(branch.edges.right) == pytest.approx(-0.7 + config.adapter.clearance, abs=0.02)

@@ -1,0 +1,1 @@
+"""Obstacles as part of the barrier: their prediction, the check, and a planner that only proposes."""

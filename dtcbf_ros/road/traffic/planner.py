@@ -1,0 +1,174 @@
+"""Which lanes to propose. Nothing here is trusted: a bad proposal can cost only progress or comfort."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dtcbf_ros.config import Config
+from dtcbf_ros.kernel import clamp
+from dtcbf_ros.lateral.decide.braking import pace
+from dtcbf_ros.road.footprint import road_edges
+from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.road.line.routes import Level, Move, Route, side_of, staying
+from dtcbf_ros.road.sensing.tracks import SPEED_ERROR
+from dtcbf_ros.road.traffic.bodies import Ego
+from dtcbf_ros.road.traffic.following import REACTION
+from dtcbf_ros.road.traffic.meetings import Meetings
+from dtcbf_ros.road.traffic.moves import begun, caught, earliest, moved_to
+from dtcbf_ros.road.traffic.offer import Plan
+from dtcbf_ros.road.traffic.ways import Ways
+
+SIGNALS = {"left": 1.0, "right": -1.0}
+_LEANING = 0.6  # share of limits.max_offset at or beyond which a pushed car rests: see barrier.margin
+_LINGER = 8.0  # s that a driver may stay out after a pass: twice a calm lane change
+_FASTER = 1.1  # times the speed for which a way was made, at which it is made anew
+
+
+class Scene(NamedTuple):
+    """What a planner is told. `route` is the lane followed, which allows the speed `allowed`."""
+
+    line: CenterLine
+    boxes: Meetings
+    ego: Ego
+    now: float
+    route: Route
+    allowed: float
+    driven: bool  # whether anyone but the built-in law steers
+    signal: str | None
+
+
+class Planner:
+    """`home` is the offset of the car's own lane: zero, until a driver signals and changes it."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self.home = config, 0.0
+        self._pitch = config.vehicle.width + 2 * config.limits.max_offset  # from one lane to the next
+        self._offered: list[tuple[Route, float]] = []  # each with the speed that it was made for
+        self._signalled, self._passing = False, 0.0  # the last time at which there was something to pass
+
+    def plan(self, scene: Scene) -> Plan:
+        config, ego, route = self._config, scene.ego, scene.route
+        ways, rest = Ways(scene.line, scene.boxes, ego, self.home, config), ego.rest(config)
+        opened, out = route.is_open, abs(rest - self.home) > config.limits.max_offset
+        if opened and out and scene.driven:
+            if kept := self._kept_open(scene, ways):
+                return kept
+            ways = Ways(scene.line, scene.boxes, ego, self.home, config)
+        base = begun(route, ego, config)
+        if opened:
+            inside = (
+                max(abs(rest - self.home), abs(ego.offset - self.home)) < _LEANING * config.limits.max_offset
+            )
+            base = staying(self.home) if inside else caught(ego, scene.boxes.cruise, config)
+        self._signalled, onward = False, ways.onward(base)
+        lead = ways.first(onward)
+        around = [] if lead is None else ways.around(base)
+        standing = lead is not None and not scene.boxes.speed[lead]
+        if not scene.driven or base != staying(self.home) or (standing and not config.limit_speed):
+            wanted = around if standing and not config.limit_speed else around[:1]
+            return self._plan(
+                scene, wanted or [onward], hold=ways.pulling_out(onward) if lead is not None else math.inf
+            )
+        return self._for_driver(scene, ways, base, around)
+
+    def _for_driver(self, scene: Scene, ways: Ways, base: Route, around: list[Route]) -> Plan:
+        """In the own lane. That is opened to each free side; only a driver who leans there is taken out."""
+        config, lean = self._config, scene.ego.rest(self._config) - self.home
+        leaning = abs(lean) >= _LEANING * config.limits.max_offset
+        towards = next((way for way in around if leaning and _side(way, base) * lean > 0), None)
+        if towards and self._is_stuck(scene, lean):
+            return self._plan(scene, [towards])
+        signs = {_side(way, base) for way in around}
+        if scene.signal and self._is_free(scene, SIGNALS[scene.signal]):
+            signs.add(SIGNALS[scene.signal])
+        self._passing = scene.now
+        lane = self._opened(signs) if signs else base
+        return Plan([lane], tuple(around), ways.pulling_out(base) if leaning else math.inf)
+
+    def _kept_open(self, scene: Scene, ways: Ways) -> Plan | None:
+        """For a driver who has pulled out, until a signalled change or a pass is over."""
+        config, ego, boxes = self._config, scene.ego, scene.boxes
+        rest = ego.rest(config)
+        self._signalled |= bool(scene.signal)
+        if self._signalled and not scene.signal:
+            level = self._next_lane(scene, math.copysign(1.0, rest - self.home))
+            self.home = min(level, self.home, key=lambda each: abs(each - rest))
+            return None
+        if (
+            scene.signal
+            or (
+                boxes.across(self.home)
+                & (boxes.stop > ego.along)
+                & (boxes.start < ego.along + _LINGER * ego.speed)
+            ).any()
+        ):
+            self._passing = scene.now
+        if scene.now - self._passing > _LINGER:
+            return None
+        if self._is_stuck(scene, rest - self.home) and (
+            around := ways.around(caught(ego, boxes.cruise, config))
+        ):
+            return self._plan(scene, around[:1])
+        return Plan([scene.route])
+
+    def _is_stuck(self, scene: Scene, lean: float) -> bool:
+        """Whether our limit holds back a driver who has stopped moving out."""
+        outwards = scene.ego.across * math.copysign(1.0, lean)
+        return scene.ego.wanted > scene.allowed and outwards < SPEED_ERROR * pace(self._config)
+
+    def _is_free(self, scene: Scene, sign: float) -> bool:
+        level = self._next_lane(scene, sign)
+        way, end = moved_to(
+            scene.line,
+            staying(self.home),
+            level,
+            earliest(scene.ego, self._config),
+            scene.boxes.cruise,
+            self._config,
+        )
+        others = scene.boxes.hits(
+            way, scene.ego.along, end + REACTION * scene.ego.speed
+        ) & ~scene.boxes.across(self.home)
+        return abs(level - self.home) > self._pitch / 2 and not others.any()
+
+    def _next_lane(self, scene: Scene, sign: float) -> float:
+        right, left = road_edges(scene.line, np.array([scene.ego.along]), self._config)
+        limit = self._config.limits.max_offset
+        level = clamp(self.home + sign * self._pitch, right.item(0) + limit, left.item(0) - limit)
+        return level * (abs(level) > self._pitch / 2)
+
+    def _opened(self, signs: set[float]) -> Route:
+        name = "-".join(["open", *sorted(side_of(self.home + sign * self._pitch * 0.999) for sign in signs)])
+        return Route(name, (Level(self.home + sum(signs) * self._pitch / 2, -len(signs) * self._pitch / 2),))
+
+    def _plan(self, scene: Scene, wanted: list[Route], hold: float = math.inf) -> Plan:
+        """A way that is on offer keeps its shape while it serves as well as a new one of its name."""
+        ego, boxes, start = scene.ego, scene.boxes, earliest(scene.ego, self._config)
+        offered = []
+        for way in wanted:
+            ahead, found = _ahead(way, start), (way, boxes.cruise)
+            for old, speed in self._offered:
+                alike = (
+                    old.id == way.id and len(_ahead(old, start)) == len(ahead) and ego.speed < _FASTER * speed
+                )
+                current = old.shifts == scene.route.shifts or _behind(old, ego.along) == _behind(
+                    way, ego.along
+                )
+                if alike and current and boxes.hits(old, ego.along).sum() <= boxes.hits(way, ego.along).sum():
+                    found = old, speed
+            offered.append(found)
+        self._offered = offered
+        return Plan([way for way, _ in offered], hold=hold)
+
+
+def _side(way: Route, base: Route) -> float:
+    return math.copysign(1.0, Route("", way.shifts[: len(base.shifts) + 1]).level - base.level)
+
+
+def _ahead(route: Route, start: float) -> list[Move]:
+    return [each for each in route.shifts if isinstance(each, Move) and each.start + each.length > start]
+
+
+def _behind(route: Route, along: float) -> list[object]:
+    return [each for each in route.shifts if not isinstance(each, Move) or each.start < along]
