@@ -153,7 +153,11 @@ def scene(seed: int, beyond: str = "") -> Scene:
             turn[0] = ego.x + ego.speed
             return road.path(offset)
 
-        road, bend, keywords = Road(scale=max(size, pace)), False, {"replan": replan}
+        road, bend, keywords = (
+            Road(scale=max(size, pace)),
+            False,
+            {"replan": replan, "adapter.road_left": lane / 2},
+        )
     for _ in range(2 * false):
         at = draw.uniform(1, 8)
         x = 1.2 * speed * at + room(1.2 * speed, 0.0) * draw.uniform(1, 2)

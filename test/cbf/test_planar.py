@@ -68,7 +68,7 @@ def test_each_backend_finds_scips_optimum():
 
 def test_highs_answers_when_osqp_is_wrong_and_a_lower_rank_wins_at_any_cost(monkeypatch):
     program = PlanarAlternatives(FORMULA, ACROSS, ALONG, "osqp")
-    monkeypatch.setattr(program._osqp, "solve_within", lambda *_: np.array([0.0, 0.0]))
+    monkeypatch.setattr(program._osqp, "solve_within", lambda *_: np.array([0.3, 0.0]))
     free, anywhere = [(0.0, 1.0)] * 3, [(0.0, 1.0)] * 2
     cases = [
         PlanarCase(free, anywhere, 0.1j, rank=(1,)),

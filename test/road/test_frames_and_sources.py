@@ -164,7 +164,7 @@ def test_walls_are_no_obstacles_a_box_between_them_is_and_it_is_remembered_out_o
         if ranges is with_box:
             assert found.obstacles[0][:4] == pytest.approx((5.14, 0, 0, 0.29), abs=0.03)
             assert 0.3 <= found.obstacles[0].width <= 0.35  # the truth, and at most a beam more each side
-            assert [lane.id for lane in road.lanes] == ["left"]
+            assert [lane.id for lane in road.lanes] == ["left", "center"]  # which the car is still in
 
 
 @pytest.mark.parametrize("aside", [0.3, 1.3, -2.0])

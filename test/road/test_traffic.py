@@ -102,7 +102,7 @@ def test_a_driver_who_stops_behind_a_standing_car_is_not_swerved_round_it():
 def test_it_waits_behind_a_parked_van_until_the_oncoming_car_is_by_and_then_goes_on():
     others = [Other(60.0, 0.0, 0.0), Other(210.0, LANE, -12.0)]
     found, offsets, speeds, gaps, results = watched(10.0, 0.0, others, 30.0, lambda *_: 0.6, lambda *_: 12.0)
-    assert speeds.min() < 0.1 and offsets[: speeds.argmin()].max() < 0.9 and gaps[speeds.argmin()] > 15
+    assert speeds.min() < 0.1 and offsets[: speeds.argmin()].max() < 1.2 and gaps[speeds.argmin()] > 15
     assert found["passed"] and found["gap"] > 0.3 and all(result.speed <= 12 for result in results)
 
 

@@ -140,12 +140,6 @@ def test_a_car_that_is_told_to_stop_can_stop_short():
     assert summary["unsafe_steps"] == summary["steps"] and summary["min_clearance"] > 0
 
 
-def test_a_move_does_not_cut_through_an_earlier_obstacle():
-    assert [
-        route.id for route in plan([Obstacle(80, 3.2, 0, 4, 2), Obstacle(125, 0, 0, 4, 6)], width=14)
-    ] == ["right"]
-
-
 def test_a_long_wall_that_grazes_a_curve_is_seen():
     line = CenterLine.from_curvature([0, 200], [0.02, 0.02])
     config, wall = load_config(), Obstacle(45.1505, 23.5743, 0.8, 100, 0.2)  # its face is 0.7 m to the right

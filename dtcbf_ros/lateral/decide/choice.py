@@ -33,6 +33,17 @@ class LaneChoice:
                 self.settling = _DWELL
             self.followed = lane.id
 
+    def without_the_narrow(self, lanes: list[Corridor], allowed: list[float], speed: float) -> list[Corridor]:
+        """Another lane's branch ranks last if its width allows less than the car's speed and this lane's."""
+        own = [most for lane, most in zip(lanes, allowed) if lane.id == self.followed]
+        least = min(speed, max(own, default=speed))
+        return [
+            replace(lane, bound=lane.bound._replace(rank=_LAST))
+            if lane.bound and most < least and lane.id != self.followed
+            else lane
+            for lane, most in zip(lanes, allowed)
+        ]
+
 
 class Ranking:
     """Of one tick's lanes. The lowest rank that can be held is followed.

@@ -103,7 +103,9 @@ class Decider:
         allowances = [
             self.pedal.allow(*pair, speed, onward.ours, window.periods) for pair in zip(lanes, bounds)
         ]
-        cases, full_rank = self._cases(lanes, options, speed, nominal)
+        cases, full_rank = self._cases(
+            self.choice.without_the_narrow(lanes, narrow, speed), options, speed, nominal
+        )
         binding = any(not each.stops or min(each.speed, each.wished) < wish for each in allowances)
         decision = self._program.solve(speed, wish, window, cases, allowances, full_rank) if binding else None
         if binding and not decision:  # the backup runs, in the lane in which it was admitted last

@@ -10,6 +10,7 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
+from dtcbf_ros.lateral.decide.braking import stoppable
 from dtcbf_ros.lateral.inputs.branches import lifetime
 from dtcbf_ros.messages import Branch
 from dtcbf_ros.road.footprint import road_edges
@@ -27,6 +28,7 @@ _KEPT = 1 / 3  # share of adapter.clearance that no cut gives up: the standard d
 class Verdict(NamedTuple):
     branches: list[Branch]
     wall: float = math.inf  # the station at which a body that stands ends all of them
+    on_the_road: bool = True
 
 
 class _Intruders(NamedTuple):
@@ -59,6 +61,18 @@ class Check:
     def verdict(self, route: Route) -> Verdict:
         """The branches of a route: behind all that the car can stay behind, and past all that leave room."""
         strip = strip_of(route, self._cells, self._road, self._ego, self._config)
+        if (end := strip.pinched(self._need)) == math.inf:
+            return self._among_bodies(strip)
+        least = strip.metres_to(np.array([end])).item(0)
+        speed, kept = stoppable(self._config, least), strip.stations[:-1] < end
+        low, high = (np.where(kept, each, each[max(kept.sum() - 1, 0)]) for each in (strip.low, strip.high))
+        branches = self._among_bodies(strip._replace(low=low, high=high)).branches
+        ended = [
+            each._replace(speed=min(each.speed, speed), least=min(each.least, least)) for each in branches
+        ]
+        return Verdict(ended, on_the_road=False)
+
+    def _among_bodies(self, strip: Strip) -> Verdict:
         found = self._intruders(strip)
         if found is None:
             return Verdict([Branch(strip.edges(self._config))])

@@ -128,6 +128,9 @@ class Guide:
             self.routes, self._route, self._offered = (_PLAIN,), _PLAIN, {_PLAIN.id: _PLAIN}
             return Branches(stamp)
         self.routes, branches, reverse = offer(self._line, bodies, ego, now, route, self._plan, self._config)
+        if self.routes[0].end < math.inf and self._planned < now:  # no lane is called blocked on an old plan
+            self._plan, self._planned = self._proposed(bodies, ego, now), now
+            return self._check(bodies, stamp, ego, now)
         self._offered |= {way.id: Route(way.id, way.shifts) for way in self.routes}
         self._best = max((branch.speed, branch.least) for branch in branches if branch.edges.id == route.id)
         return Branches(stamp, branches, reverse)

@@ -45,12 +45,14 @@ def offer(
     ranks = {current: _FOLLOWED} | {_named(way, current): _WANTED for way in plan.wanted}
     if max(branch.least for branch in own.branches) < ego.stopping(config):
         ranks = {_named(way, current): _EVASIVE for way in plan.evasive} | ranks
-    ways = sorted({way.id: way for way in ranks}.values(), key=ranks.__getitem__)
-    verdicts = [own if way.shifts == current.shifts else check.verdict(way) for way in ways]
+    checked = {way: own if way.shifts == current.shifts else check.verdict(way) for way in ranks}
+    kept = {way.id: way for way in ranks if way == current or checked[way].on_the_road}
+    ways = sorted(kept.values(), key=ranks.__getitem__)
+    verdicts = [checked[way] for way in ways]
     astray, branches = _astray(line, bodies, ego, now, current, config), []
     for way, verdict in zip(ways, verdicts):
         for edges, rank, speed, least, ahead, *rest in verdict.branches:
-            if way is current or way == current:
+            if way == current:
                 speed = min(
                     speed, plan.speed, stoppable(config, plan.hold - ego.along) if least < math.inf else speed
                 )

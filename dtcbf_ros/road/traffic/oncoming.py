@@ -11,6 +11,7 @@ from dtcbf_ros.road.traffic.bodies import Ego, crawl
 from dtcbf_ros.road.traffic.following import REACTION
 from dtcbf_ros.road.traffic.meetings import Meetings
 from dtcbf_ros.road.traffic.moves import begun, caught, earliest, moved_to
+from dtcbf_ros.road.traffic.occupancy import their_braking
 from dtcbf_ros.road.traffic.offer import Plan
 
 _TO_BEGIN = 2 * REACTION  # s of leeway for a new pass: one reaction of ours, and one of theirs
@@ -41,13 +42,18 @@ def in_time(line: CenterLine, boxes: Meetings, ego: Ego, current: Route, plan: P
     way, end = moved_to(line, base, 0.0, earliest(ego, config), max(ego.speed, crawl(config)), config, 1.0)
     abreast = (boxes.speed > 0) & (boxes.start < ego.along) & (boxes.stop > ego.along)
     beside = (boxes.hits(way, ego.along, end) | abreast) & boxes.across(0.0)
-    following = boxes.rear - ego.along > ego.stopping(config) + (end - ego.along) * (boxes.speed <= 0)
+    rests = boxes.rear + np.maximum(boxes.speed, 0.0) ** 2 / (2 * their_braking(config))
+    following = (boxes.rear > ego.along) & (
+        rests - ego.stopping(config) > np.where(boxes.speed > 0, ego.along, end)
+    )
     if not (beside & ~following).any():
         return plan._replace(wanted=[way])
     speed, later = _dropping_back(
         boxes, np.flatnonzero(beside), ego, (end - ego.along) / boxes.cruise, config
     )
-    return plan._replace(wanted=[current], speed=speed if own < min(later, 0.0) else math.inf)
+    return plan._replace(
+        wanted=[base if current.is_open else current], speed=speed if own < min(later, 0.0) else math.inf
+    )
 
 
 def _dropping_back(

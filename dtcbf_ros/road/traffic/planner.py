@@ -44,49 +44,48 @@ class Planner:
     def __init__(self, config: Config) -> None:
         self._config, self.home = config, 0.0
         self._pitch = config.vehicle.width + 2 * config.limits.max_offset  # from one lane to the next
+        self._moving = SPEED_ERROR * pace(config)  # across the road, as against wandering
         self._offered: list[tuple[Route, float]] = []  # each with the speed that it was made for
         self._signalled, self._passing = False, 0.0  # the last time at which there was something to pass
 
     def plan(self, scene: Scene) -> Plan:
         config, ego, route = self._config, scene.ego, scene.route
-        ways, rest = Ways(scene.line, scene.boxes, ego, self.home, config), ego.rest(config)
-        opened, out = route.is_open, abs(rest - self.home) > config.limits.max_offset
-        if opened and out and scene.driven:
-            if kept := self._kept_open(scene, ways):
-                return kept
-            ways = Ways(scene.line, scene.boxes, ego, self.home, config)
-        base = begun(route, ego, config)
-        if opened:
-            inside = (
-                max(abs(rest - self.home), abs(ego.offset - self.home)) < _LEANING * config.limits.max_offset
-            )
-            base = staying(self.home) if inside else caught(ego, scene.boxes.cruise, config)
-        self._signalled, onward = False, ways.onward(base)
-        lead = ways.first(onward)
-        around = [] if lead is None else ways.around(base)
-        standing = lead is not None and not scene.boxes.speed[lead]
-        if not scene.driven or base != staying(self.home) or (standing and not config.limit_speed):
-            wanted = around if standing and not config.limit_speed else around[:1]
-            return self._plan(
-                scene, wanted or [onward], hold=ways.pulling_out(onward) if lead is not None else math.inf
-            )
-        return self._for_driver(scene, ways, base, around)
+        aside = (
+            max(abs(each - self.home) for each in (ego.offset, ego.rest(config))) / config.limits.max_offset
+        )
+        if route.is_open and aside > 1 and scene.driven and (kept := self._kept_open(scene)):
+            return kept
+        own, ways = staying(self.home), Ways(scene.line, scene.boxes, ego, self.home, config)
+        self._signalled, base = False, own if route.is_open else begun(route, ego, config)
+        lead = ways.first(ways.onward(base))
+        forced = lead is not None and not (scene.boxes.speed[lead] or config.limit_speed)
+        if scene.driven and base == own and not forced and not (route.is_open and aside > 1):
+            plan = self._for_driver(scene, ways, [] if lead is None else ways.around(own))
+            if plan.wanted != [own] or not route.is_open or aside < _LEANING:
+                return plan
+        if route.is_open and aside >= _LEANING:
+            if scene.driven and ego.across * math.copysign(1.0, self.home - ego.offset) > self._moving:
+                return Plan([route])  # the driver is on the way back
+            base = caught(ego, scene.boxes.cruise, config)
+        onward = ways.onward(base)
+        around = [] if ways.first(onward) is None else ways.around(base)
+        # Without the brakes, the controller is offered each way round what stands.
+        return self._plan(scene, around[: None if forced else 1] or [onward], ways.pulling_out(onward))
 
-    def _for_driver(self, scene: Scene, ways: Ways, base: Route, around: list[Route]) -> Plan:
+    def _for_driver(self, scene: Scene, ways: Ways, around: list[Route]) -> Plan:
         """In the own lane. That is opened to each free side; only a driver who leans there is taken out."""
-        config, lean = self._config, scene.ego.rest(self._config) - self.home
-        leaning = abs(lean) >= _LEANING * config.limits.max_offset
-        towards = next((way for way in around if leaning and _side(way, base) * lean > 0), None)
+        own, lean = staying(self.home), scene.ego.rest(self._config) - self.home
+        leaning = abs(lean) >= _LEANING * self._config.limits.max_offset
+        towards = [way for way in around if leaning and _side(way, own) * lean > 0]
         if towards and self._is_stuck(scene, lean):
-            return self._plan(scene, [towards])
-        signs = {_side(way, base) for way in around}
+            return self._plan(scene, towards[:1])
+        signs = {_side(way, own) for way in around}
         if scene.signal and self._is_free(scene, SIGNALS[scene.signal]):
             signs.add(SIGNALS[scene.signal])
-        self._passing = scene.now
-        lane = self._opened(signs) if signs else base
-        return Plan([lane], tuple(around), ways.pulling_out(base) if leaning else math.inf)
+        self._passing, hold = scene.now, ways.pulling_out(own) if leaning and not towards else math.inf
+        return Plan([self._opened(signs) if signs else own], tuple(around), hold)
 
-    def _kept_open(self, scene: Scene, ways: Ways) -> Plan | None:
+    def _kept_open(self, scene: Scene) -> Plan | None:
         """For a driver who has pulled out, until a signalled change or a pass is over."""
         config, ego, boxes = self._config, scene.ego, scene.boxes
         rest = ego.rest(config)
@@ -106,16 +105,16 @@ class Planner:
             self._passing = scene.now
         if scene.now - self._passing > _LINGER:
             return None
-        if self._is_stuck(scene, rest - self.home) and (
-            around := ways.around(caught(ego, boxes.cruise, config))
-        ):
-            return self._plan(scene, around[:1])
+        if self._is_stuck(scene, rest - self.home):
+            ways = Ways(scene.line, boxes, ego, self.home, config)
+            if around := ways.around(caught(ego, boxes.cruise, config)):
+                return self._plan(scene, around[:1])
         return Plan([scene.route])
 
     def _is_stuck(self, scene: Scene, lean: float) -> bool:
         """Whether our limit holds back a driver who has stopped moving out."""
         outwards = scene.ego.across * math.copysign(1.0, lean)
-        return scene.ego.wanted > scene.allowed and outwards < SPEED_ERROR * pace(self._config)
+        return scene.ego.wanted > scene.allowed and outwards < self._moving
 
     def _is_free(self, scene: Scene, sign: float) -> bool:
         level = self._next_lane(scene, sign)

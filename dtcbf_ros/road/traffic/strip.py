@@ -32,6 +32,11 @@ class Strip(NamedTuple):
     high: Array
     place: tuple[float, float]  # the least and the most of the car's offset, now and once it runs straight
 
+    def pinched(self, need: float) -> float:
+        """The station from which the road itself leaves the route no room."""
+        closed = np.flatnonzero(self.high - self.low < 2 * need)
+        return self.stations.item(closed[0]) if len(closed) else math.inf
+
     def metres_to(self, stations: Array) -> Array:
         return np.interp(stations, self.stations, self.metres) + np.maximum(stations - self.stations[-1], 0.0)
 
