@@ -109,6 +109,7 @@ setup(
         "physics": ["pybullet>=3.2"],
         "test": TEST + CLUSTER + BUILD_TOOLS,
         "benchmark": ["cbfpy[elastiqp]", "pyscipopt", "psutil"],
+        "rss": ["ad-rss"],
     },
     ext_modules=[Extension("dtcbf_ros.messages_build", [])] if HAS_ROS_WHEELS else [],
     cmdclass={"build_ext": BuildMessages},

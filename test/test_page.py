@@ -134,3 +134,16 @@ def test_in_a_browser_the_car_and_the_plots_follow_the_slider(run):
         playwright.expect(page.locator("#now")).to_contain_text("3.99 s", timeout=60_000)
         assert page.title() == page.text_content("h1") == NAME
         assert (requests, errors) == ([(run / "run.html").as_uri()], [])
+
+
+def test_an_event_names_the_obstacle_that_binds(dtcbf, tmp_path):
+    dtcbf(
+        "sim",
+        "ncap_standing_lead",
+        "--set=limit_speed=true",
+        "--set=rate=25",
+        "--report",
+        tmp_path / "run.html",
+    )
+    drive, _ = content(tmp_path / "run.html")
+    assert any(reason.startswith("the speed was held back for obstacle 1,") for *_, reason in drive["events"])

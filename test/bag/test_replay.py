@@ -84,13 +84,7 @@ def test_the_reference_mcap_reader_finds_definitions_and_parameters(bags):
         found = {
             channel.topic: (schema, message) for schema, channel, message in make_reader(file).iter_messages()
         }
-    unused = (
-        "headway",
-        "edges",
-        "edges_taken",
-        "branches",
-        "branches_taken",
-    )  # nothing moves there, and the lane has no edges
+    unused = "edges", "edges_taken"  # the lane has none
     standing = {topic: kind for topic, kind in TOPICS.items() if topic not in unused}
     assert {topic[1:]: schema.name for topic, (schema, _) in found.items()} == standing
     assert b"MSG: dtcbf_ros/LaneGeometry" in found["/curvature"][0].data

@@ -1,5 +1,6 @@
 """Traffic and its faults through the two nodes, with the branches a tenth of a second late."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -7,8 +8,15 @@ import pytest
 import ros_bench  # noqa: F401  skips this module where there is no ROS
 
 # isort: split
+from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
+from std_msgs.msg import String
+
 from benchmarks.scenes import scene
 from benchmarks.street import LANE
+from dtcbf_ros.messages import SECOND, header
+from dtcbf_ros.msg import RoadCurvature
+from dtcbf_ros.nodes.plumbing import LATCHED, Outbox
 
 STACK = Path(__file__).parent / "traffic_stack.py"
 
@@ -32,3 +40,19 @@ def test_lost_and_false_frames_and_late_branches_bring_no_contact(bench, with_me
     found = through_ros(bench, with_messages, next(seed for seed in range(5000) if scene(seed)[:3] == wanted))
     assert found["gap"] > 0.1 and found["margin"] > 0 and found["made"] > 50
     assert found["passed"] or driver != "law"
+
+
+def test_a_signal_opens_the_next_lane_and_one_that_means_nothing_is_named(bench):
+    roads, path = bench.listen(RoadCurvature, "curvature"), Outbox(bench.node, PathMessage, "path", LATCHED)
+    odometry, signal = Outbox(bench.node, Odometry, "odometry"), Outbox(bench.node, String, "signal", LATCHED)
+    path.send({"poses": [{"pose": {"position": {"x": x}}} for x in (-9.0, 99.0, 900.0)]})
+    bench.start("lane_adapter_node", adapter__road_width=11, filter_nominal=True)
+    stamps = itertools.count(SECOND, SECOND // 100)
+
+    def step():
+        odometry.send(header(next(stamps)))
+
+    for data, lane in (("right", "open-right"), ("", "center"), ("left", "open-left"), ("up", "center")):
+        signal.send({"data": data})
+        bench.until(lambda lane=lane: roads and roads[-1].lanes[0].id == lane, step)
+    bench.until(lambda: "'up'" in bench.health("lane_adapter_node")[1], step)

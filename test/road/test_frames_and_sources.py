@@ -15,7 +15,7 @@ from dtcbf_ros.messages import SECOND, Odometry, Scan, Transform, drive_fields, 
 from dtcbf_ros.road.adapter import LaneAdapter
 from dtcbf_ros.road.line.plans import fit_plan
 from dtcbf_ros.road.sensing.frames import Frames
-from dtcbf_ros.road.sensing.readers import read_obstacles
+from dtcbf_ros.road.sensing.readers import read_obstacles, read_signal
 
 STRAIGHT = [(-20.0, 0.0), (500.0, 0.0)]
 
@@ -171,3 +171,9 @@ def test_walls_are_no_obstacles_a_box_between_them_is_and_it_is_remembered_out_o
 def test_the_cars_own_position_is_no_part_of_the_path_even_from_a_bypass(aside):
     (line,) = fit_plan([(0.0, aside), *((0.1 * step, 0.0) for step in range(1, 90))], load_config("racecar"))
     assert np.abs(line.points[:, 1]).max() < 1e-6
+
+
+@pytest.mark.parametrize("field", ["report", "command"])
+def test_autowares_turn_indicators_are_a_signal(field):
+    kind = f"autoware_vehicle_msgs/msg/TurnIndicators{field.title()}"
+    assert [read_signal(build(kind, {field: value})) for value in range(4)] == [None, None, "left", "right"]

@@ -24,6 +24,7 @@ class Event:
     reason: str = ""
     cause: int = BY_RATE
     size: float = 0.0  # rad, the largest change
+    body: str = ""  # the obstacle that bound first, if any did
 
 
 class Events:
@@ -39,14 +40,18 @@ class Events:
             event.reason = (
                 event.reason or f"{result.status.value}: {result.reason or message or explained}"[:300]
             )
-        if is_intervention(result) and result.barriers:
+        body = insight.body if insight else ""
+        if body and not is_intervention(result):
+            event = self._going_on("intervention", body.partition(",")[0], time)
+            event.body = event.body or body
+        elif is_intervention(result) and result.barriers:
             left = result.nominal > result.steering
             event = self._going_on("intervention", "left" if left else "right", time)
             event.size = max(event.size, abs(result.nominal - result.steering))
             event.cause = max(
                 event.cause, insight.held_back_by(result.steering, left) if insight else BY_RATE
             )
-            event.reason = "left" if left else "right"
+            event.reason, event.body = "left" if left else "right", event.body or body
 
     def as_list(self) -> list[tuple[str, float, float, str]]:
         events = sorted((event for kind in self._listed.values() for event in kind), key=lambda e: e.start)
@@ -69,6 +74,7 @@ class Events:
 def _in_words(event: Event) -> str:
     if event.kind != "intervention":
         return event.reason
-    return (
-        f"steering to the {event.reason} was held back, by up to {event.size:.3g} rad: {_CAUSES[event.cause]}"
-    )
+    if not event.reason:
+        return f"the speed was held back for {event.body}"
+    cause = f"{_CAUSES[event.cause]}{f' ({event.body})' * bool(event.body)}"
+    return f"steering to the {event.reason} was held back, by up to {event.size:.3g} rad: {cause}"

@@ -17,7 +17,7 @@ from dtcbf_ros.road.sensing.tracks import Tracker
 
 MAX_OBSTACLES = 1000
 _REMEMBERED = 2.0  # car lengths within which a box that has left a laser's view is kept
-STANDING = "this source gives no velocity, so its obstacles are taken as standing"
+STANDING = "this source gives no velocity, so its obstacles are taken as standing until they are seen to move"
 
 
 class Sightings:

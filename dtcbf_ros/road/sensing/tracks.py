@@ -150,7 +150,8 @@ class Tracker:
         lag *= most / np.maximum(np.abs(lag), most)
         new["place"] += lag * axis
         new["filtered"] = (reported.real + 1j * across) * axis
-        new["slip"] = old["slip"] + share * ((error + lag) * axis / step - old["slip"])
+        slip = old["slip"] + share * ((error + lag) * axis / step - old["slip"])
+        new["slip"] = slip * (step < _MEMORY / 2)  # between lists that are further apart, a body was moved
         new["mean"] = old["mean"] + share * (new["filtered"] - old["mean"])
         slowing = (np.abs(before) - np.abs(reported)) / step
         new["slowing"] = old["slowing"] + np.minimum(2 * share, 1.0) * (slowing - old["slowing"])

@@ -61,8 +61,7 @@ def offer(
             branches.append(Branch(edges._replace(id=way.id), ranks[way] + rank, speed, least, ahead, *rest))
     # Without the brakes, among obstacles that all stand, a lane with no way on ends.
     if not config.limit_speed and not bodies.moving.any() and confirmed(bodies.tracks).all():
-        end = max(verdict.wall for verdict in verdicts) - config.adapter.clearance
-        ways = [replace(way, end=end) for way in ways]
+        ways = [replace(way, end=each.wall - config.adapter.clearance) for way, each in zip(ways, verdicts)]
     return Offer(ways, branches, _reverse(line, bodies, ego, now, config))
 
 
