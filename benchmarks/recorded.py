@@ -111,7 +111,7 @@ def rss_brakes(own: Track, others: list[Track], tick: int, response: float) -> b
 
 
 def verdicts(layer: SafetyLayer, own: Track, others: list[Track]) -> Iterator[tuple[bool, ...]]:
-    """For each frame after the first half second at 1 m/s or more. The car keeps the human's speed."""
+    """For each frame after the first half second at 1 m/s or more. The layer runs in shadow mode."""
     layer.reset()
     for tick, (place, velocity) in enumerate(zip(own.places.tolist(), own.velocities.tolist())):
         there, seen = [other for other in others if tick < len(other.places)], None
@@ -125,10 +125,10 @@ def verdicts(layer: SafetyLayer, own: Track, others: list[Track]) -> Iterator[tu
         car = Car(
             place.real + (own.length - CONFIG.vehicle.length) / 2, 0.0, 0.0, max(velocity.real, 0.0), 0.0
         )
-        result = layer.step(tick / RATE, car, 0.0, asked, seen)
+        result = layer.step(tick / RATE, car, 0.0, asked, seen, engaged=False)
         if tick % FRAME == 2 and tick > RATE / 2 and car.speed >= 1:
             by_rss = (rss_brakes(own, there, tick, response) for response in RESPONSES)
-            yield asked - result.speed >= 1, result.speed < asked, not result.safe, *by_rss
+            yield asked - result.advised_speed >= 1, result.advised_speed < asked, not result.safe, *by_rss
 
 
 def main() -> None:
@@ -139,7 +139,7 @@ def main() -> None:
         for own in tracks:
             if scene := seen_from(own, [other for other in tracks if other is not own]):
                 drives.append(list(verdicts(layer, *scene)))
-    names = "the layer cuts the speed by 1 m/s or more", "the layer cuts it at all", "the layer is not safe"
+    names = "the layer advises 1 m/s less, or more", "the layer advises any less", "the layer is not safe"
     names += tuple(f"RSS asks for braking, with a response time of {response:g} s" for response in RESPONSES)
     ticks = np.array([row for drive in drives for row in drive])
     rows = [(name, f"{share:.1%}") for name, share in zip(names, ticks.mean(axis=0))]

@@ -1,11 +1,14 @@
 """Odometry and a centre line in, lane state and curvature out."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
 from dtcbf_ros.config import Config
 from dtcbf_ros.errors import InputError
+from dtcbf_ros.kernel import clamp
 from dtcbf_ros.lateral.car.model import steady_turn
+from dtcbf_ros.lateral.decide.braking import pace
 from dtcbf_ros.lateral.inputs.checks import MAX_SPEED, MAX_YAW_RATE, within
 from dtcbf_ros.messages import (
     SECOND,
@@ -44,6 +47,14 @@ def describe(
 def across(config: Config, heading: float, speed: float, yaw_rate: float) -> float:
     """The speed across the line, with the side slip of a steady turn."""
     return speed * math.sin(heading) + yaw_rate * steady_turn(config.vehicle, speed)[0]
+
+
+def arc_of(config: Config, speed: float, yaw_rate: float, steering: float | None) -> float:
+    """The curvature that the car is on. At a walk the tyres' angle tells it best, if that is measured."""
+    lock = math.tan(config.actuator.max_angle) / config.vehicle.wheelbase
+    if steering is not None and abs(speed) < pace(config):
+        return clamp(math.tan(steering) / config.vehicle.wheelbase, -lock, lock)
+    return clamp(yaw_rate / speed, -lock, lock) if abs(speed) > _ROLLING else 0.0
 
 
 def nearest_lane(lanes: Sequence[LaneGeometry], offset: float, heading: float) -> tuple[str, float, float]:
@@ -140,13 +151,17 @@ class LaneAdapter:
         self.suspicion = self.suspicion or self.frames.stale
 
         heading = math.remainder(car.heading - place.heading, math.tau)
+        when, angle = self._angle
+        steering = angle if abs(angle) < math.pi / 2 and abs(odometry.stamp - when) <= _OLDEST_ANGLE else None
         ego = Ego(
             place.along,
             place.offset,
             heading,
             across(config, heading, car.speed, odometry.yaw_rate),
             car.speed,
-            odometry.yaw_rate,
+            complex(car.x, car.y),
+            cmath.exp(1j * car.heading),
+            arc_of(config, car.speed, odometry.yaw_rate, steering),
             self.wanted,
         )
         branches, self.routes = guide.update(odometry.stamp, ego, self.driven, self.signal), guide.routes
@@ -155,8 +170,6 @@ class LaneAdapter:
             end = self._end(line) - place.along
             lanes = [lane._replace(end_distance=min(lane.end_distance, end)) for lane in lanes]
         measured = nearest_lane(lanes, place.offset, heading)
-        when, angle = self._angle
-        steering = angle if abs(angle) < math.pi / 2 and abs(odometry.stamp - when) <= _OLDEST_ANGLE else None
         motion = odometry.lateral_velocity, odometry.yaw_rate, odometry.speed, steering
         road = RoadMessage(odometry.stamp, lanes, guide.headway(odometry.stamp, ego), branches)
         return StateMessage(odometry.stamp, *measured, *motion), road

@@ -1,5 +1,6 @@
 """Road, car, sensors and driver: everything outside the controller."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -18,7 +19,7 @@ from dtcbf_ros.messages import (
     RoadMessage,
     StateMessage,
 )
-from dtcbf_ros.road.adapter import across, describe, nearest_lane
+from dtcbf_ros.road.adapter import across, arc_of, describe, nearest_lane
 from dtcbf_ros.road.footprint import separation, width_is_known
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.loading import load_road
@@ -235,7 +236,12 @@ class World:
             return self._guide.routes
         now, heading, turning = self._now, self._heading, self.car.body.yaw_rate
         sideways = across(self.config, heading, speed, turning)
-        ego = Ego(along, self.place.offset, heading, sideways, speed, turning, self.target_speed(along))
+        car, bend = (
+            body_at(self.line, along, self.place.offset, heading, 0.0, 0.0),
+            arc_of(self.config, speed, turning, self.car.body.steering),
+        )
+        pose = complex(car.x, car.y), cmath.exp(1j * car.heading), bend
+        ego = Ego(along, self.place.offset, heading, sideways, speed, *pose, self.target_speed(along))
         self._tracker.see(now, seen)
         self._tracker.update(now)
         branches = self._guide.update(now, ego, self.scenario.driver.kind != "none", None)

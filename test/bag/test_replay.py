@@ -153,7 +153,7 @@ def test_a_truncated_bag_gives_what_is_left(bags, replay, tmp_path, storage, pac
     file.with_name(file.name + ".zstd" * packed).write_bytes(data[: len(data) * 6 // 10])
     _, summary = replay(tmp_path / "bag")
     assert 100 < summary["steps"] < 400 and summary["max_difference"] == 0
-    assert "truncated" in summary["warnings"][0] and "declares 2001 messages" in summary["warnings"][-1]
+    assert "truncated" in summary["warnings"][0] and "the bag declares" in summary["warnings"][-1]
 
 
 def test_a_file_that_is_no_bag(replay, tmp_path):

@@ -68,7 +68,16 @@ def test_no_backup_within_a_branch_touches_a_body_while_it_moves(curvature):
         tracker.see(SECOND, [at(0.0) for at in bodies])
         tracker.update(SECOND)
         start, heading = road.at(0.0)
-        ego = Ego(line.find(start.real, start.imag, heading).along, 0.0, 0.0, 0.0, speed, wanted=40.0)
+        ego = Ego(
+            line.find(start.real, start.imag, heading).along,
+            0.0,
+            0.0,
+            0.0,
+            speed,
+            start,
+            cmath.exp(1j * heading),
+            wanted=40.0,
+        )
         for branch in (
             Check(line, placed(line, tracker.tracks, ego, CONFIG), ego, 0.0, CONFIG).verdict(Route()).branches
         ):

@@ -76,3 +76,14 @@ def test_a_correction_of_the_frame_moves_the_tracks_and_makes_no_second_body():
     tracker.see(SECOND + SECOND // 10, [car(place.real, place.imag, 0.1, 10)])
     tracker.update(SECOND + SECOND // 10)
     assert tracker.tracks["velocity"].tolist() == [pytest.approx(10 * turn)]
+
+
+def test_a_creep_that_is_under_reported_is_seen_in_the_positions():
+    last = list(tracked([[car(0.045 * step, speed=0.18)] for step in range(30)]))[-1]
+    assert last["velocity"][0].real == pytest.approx(0.45, abs=0.05)
+
+
+def test_a_body_that_has_just_braked_to_rest_stands_at_once():
+    times = np.minimum(np.arange(22) / 10, 2.0)
+    last = list(tracked([[car(12 * time - 3 * time**2, speed=12 - 6 * time)] for time in times]))[-1]
+    assert last["velocity"][0] == 0

@@ -8,7 +8,7 @@ import pytest
 from support import simulate
 
 from benchmarks.scenes import KINDS, OPENING, pursuit, scene
-from benchmarks.street import LANE, Other, drive
+from benchmarks.street import LANE, Other, Road, drive
 from benchmarks.traffic import trial, trial_at_random
 from dtcbf_ros import Car, Obstacle, SafetyLayer, Status, load_config
 
@@ -281,3 +281,53 @@ def test_a_wall_just_beyond_the_goal_does_not_keep_the_car_from_it(lever):
         speed += (layer.step(tick / 20, Car(x, 0, 0, speed, 0), 0.0, 5.0, wall).speed - speed) / 0.3 / 20
         x += speed / 20
     assert abs(x - 30) < 0.3
+
+
+def stepped(config, path, car, steering, speed, bodies):
+    layer = SafetyLayer(config, path)
+    return [layer.step(tick / config.rate, car, steering, speed, bodies) for tick in range(20)][-1]
+
+
+def test_a_body_on_a_later_part_of_the_path_counts_though_it_lies_nearer_to_an_earlier_one():
+    config = load_config("default", {"limit_speed": True, "rate": 20})
+    turn = np.linspace(0, 1.5 * math.pi, 60)[1:]
+    loop = [*((x, 0.0) for x in range(-40, 1)), *zip(20 * np.sin(turn), 20 - 20 * np.cos(turn))]
+    path = [*loop, *((-20.0, y) for y in range(19, -40, -1))]
+    result = stepped(config, path, Car(-20, 6, -math.pi / 2, 0, 0), 0.0, 5.0, [Obstacle(-19.7, 0, 0, 1, 1)])
+    assert result.speed < 1 and "standing" in result.reason
+
+
+@pytest.mark.parametrize("angle, most", [(0.6, 0.6), (0.0, 2.0)])
+def test_in_reverse_the_nose_is_not_swung_into_a_wall(angle, most):
+    config, wall = load_config("default", {"limit_speed": True, "rate": 20}), [Obstacle(0, -1.4, 0, 30, 0.2)]
+    result = stepped(config, [(-60, 0), (60, 0)], Car(0, 0, 0, 0, 0, steering=angle), angle, -2.0, wall)
+    assert -result.speed == 2.0 if most == 2.0 else -result.speed < most
+
+
+def test_among_bodies_the_wheels_are_straightened_before_the_car_sets_off():
+    config, wall = load_config("default", {"limit_speed": True, "rate": 20}), [Obstacle(0, 1.5, 0, 30, 0.2)]
+    result = stepped(config, [(-60, 0), (60, 0)], Car(0, 0, 0, 0, 0, steering=0.6), 0.6, 3.0, wall)
+    assert result.speed == 0 and result.steering < 0.3
+
+
+def test_cars_that_go_straight_on_where_the_path_turns_off_are_no_reason_to_brake():
+    others = [
+        Other(1e3, 0.0, 1e-9),
+        *(Other(0.0, LANE, 12.0, course=math.pi, gone=-x) for x in (60, 80, 100)),
+    ]
+    road = Road(-0.1, 25.0, math.pi / 2)
+    _, _, speeds, *_ = watched(4.0, 0.0, others, 9.0, pursuit(), lambda *_: 4.0, road=road, noise=0.0)
+    assert speeds.min() > 3.5
+
+
+def test_a_car_that_changes_into_the_next_lane_is_not_taken_to_go_on_into_ours():
+    layer, results = (
+        SafetyLayer(load_config("default", {"limit_speed": True, "rate": 10}), [(-9, 0), (900, 0)]),
+        [],
+    )
+    for tick in range(60):
+        phase = math.pi * min(max(tick / 10 - 1, 0) / 3.5, 1)
+        y, across = 5.25 + 1.75 * math.cos(phase), -1.75 * math.pi / 3.5 * math.sin(phase)
+        other = Obstacle(3 + 2.5 * tick, y, across / 25, 4.6, 1.8, 25)
+        results.append(layer.step(tick / 10, Car(2.5 * tick, 0, 0, 25, 0), 0.0, 25.0, [other]))
+    assert all(result.safe and result.speed == 25 for result in results)

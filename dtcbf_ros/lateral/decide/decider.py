@@ -16,12 +16,13 @@ from dtcbf_ros.lateral.decide.onward import Onward
 from dtcbf_ros.lateral.decide.pedal import Allowance, Pedal
 from dtcbf_ros.lateral.decide.program import Program
 from dtcbf_ros.lateral.decide.room import Room
-from dtcbf_ros.lateral.decide.status import judge, stands_clear
+from dtcbf_ros.lateral.decide.status import judge, stands_clear, within_reach
 from dtcbf_ros.lateral.inputs.corridor import Bound, Corridor
 from dtcbf_ros.lateral.insight import Insight
 from dtcbf_ros.lateral.types import Result, Status
 
 UNCHANGED = 1e-7  # rad
+_WHEELS = 0.02  # rad beyond their band, which noise moves by less
 _BY_CHANGE = (Status.PASSED, Status.FILTERED)
 _STANDING = "the car stands, and the proof starts anew as it drives off"
 
@@ -143,18 +144,23 @@ class Decider:
         lane = max(lanes, key=lambda entry: (entry.id == followed, entry.room))
         steering = wanted = previous if nominal is None else nominal
         status = Status.REVERSE if speed <= -0.1 else Status.STANDSTILL
-        safe = False
+        safe = turned = False
         if status is Status.STANDSTILL and config.method != "paper":
             safe = stands_clear(config, lane, speed)
             right, left = standing_band(config, lane)
-            steering = clamp(wanted, min(previous, right), max(previous, left))
+            # Among bodies, it sets off only once its wheels point along the lane.
+            setting_off = bool(lane.bound and onward.ours and onward.wish(speed) > 0)
+            turned = setting_off and not right - _WHEELS <= previous <= left + _WHEELS
+            steering = clamp(
+                wanted, *((right, left) if setting_off else (min(previous, right), max(previous, left)))
+            )
         advised = max(
             min(
                 self._advised_from_rest(entry),
                 onward.bound(config, entry, 0.0, self._room.speed(entry)).speed,
             )
             for entry in lanes
-            if entry is lane or entry.room >= 0
+            if entry is lane or within_reach(config, entry)
         )
         self._chosen, self.binds = None, ""
         self._pass(lane, lanes)
@@ -164,7 +170,7 @@ class Decider:
         if lane.bound is None and onward.headway is None:
             return result
         # It may set off for any lane, but only the rows can admit another: till then, this one's stop holds.
-        bound = onward.bound(config, lane, 0.0, advised)._replace(speed=advised)
+        bound = onward.bound(config, lane, 0.0, advised)._replace(speed=0.0 if turned else advised)
         allowance = self.pedal.allow(lane, bound, speed, onward.ours, window.periods)
         return self._bounded(result, bound, allowance, allowance.speed, speed, onward)
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.barriers.method import Option
 from dtcbf_ros.lateral.decide.advice import Curves, braking_distance, room_ahead, stopping_speed
@@ -11,6 +13,7 @@ from dtcbf_ros.lateral.types import Status
 
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 _NEAR = 1.25  # times the present speed, up to which the advice is worked out in full
+_EDGING = 0.25  # m aside for each metre on: the mean slope of the steepest move
 _SOLVED = (Status.FILTERED, Status.PASSED)
 _SLOWING = (Status.TOO_FAST, Status.LANE_ENDING)
 
@@ -60,3 +63,12 @@ def stands_clear(config: Config, lane: Corridor, speed: float) -> bool:
     if lane.blocked or (lane.has_width and lane.overhangs(config.vehicle.length)):
         return False
     return stopping_distance(config, abs(speed)) <= min(lane.room, room_ahead(config, lane))
+
+
+def within_reach(config: Config, lane: Corridor) -> bool:
+    """Whether a car at rest is in a lane, and has a length's run before it must edge into a branch's cuts."""
+    if lane.bound is None or lane.edges is None:
+        return lane.room >= 0
+    right, left = lane.edges.tightest(0.0, np.array([1.5 * config.vehicle.length]), _EDGING)
+    tail = lane.offset - config.vehicle.length / 2 * math.sin(lane.heading)
+    return bool(right[0] <= min(lane.offset, tail) and max(lane.offset, tail) <= left[0])

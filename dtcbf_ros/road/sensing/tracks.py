@@ -19,13 +19,16 @@ _MEMORY = 1.0  # s for which a confirmed track outlives its last frame, and over
 _CONFIRMING = 3  # frames: the 3-of-n rule of radar tracking
 _SOONEST = 0.045  # s between two frames that are taken, unless one has more bodies: 20 Hz loses none
 
+# For whoever knows the road: the rate of turn in a bend, when it last lay across, its last steady offset.
+_OF_THE_ROAD = "turn", "aslant", "origin"
 # Points and velocities are complex numbers, as at the time `seen`, in seconds. `axis` is that of the length.
 # The filter across the heading has the variances `of_place` and `of_speed`, and their covariance `joint`.
 TRACK = np.dtype(
     [
         *((name, complex) for name in ("place", "axis", "filtered", "slip", "mean", "velocity", "reported")),
-        *((name, float) for name in ("length", "width", "of_place", "joint", "of_speed", "slowing", "turn")),
+        *((name, float) for name in ("length", "width", "of_place", "joint", "of_speed", "slowing")),
         *((name, float) for name in ("scatter", "born", "seen", "missed")),
+        *((name, float) for name in _OF_THE_ROAD),
         *((name, int) for name in ("number", "frames")),
     ]
 )
@@ -38,7 +41,7 @@ def confirmed(tracks: np.ndarray) -> np.ndarray:
 class Tracker:
     """`tracks` has a row of TRACK for each body, in a new array after each change. `numbered` counts births.
 
-    A body's `velocity` is zero if it stands. Whoever knows its bend may set its `turn`, in rad/s.
+    A body's `velocity` is zero if it stands.
     """
 
     def __init__(self, config: Config) -> None:
@@ -100,6 +103,7 @@ class Tracker:
         new, axis = np.zeros(len(x), TRACK), np.exp(1j * heading)
         new["place"], new["axis"], new["filtered"] = x + 1j * y, axis, speed * axis
         new["length"], new["width"], new["seen"], new["missed"] = length, width, now, math.inf
+        new["aslant"], new["origin"] = -math.inf, math.nan
         new["of_place"], new["born"] = self._noise**2, now
         new["reported"], new["scatter"] = new["filtered"], (_HEADING_NOISE * speed) ** 2
         new["of_speed"] = new["scatter"] + (self._error / _SIGMAS) ** 2
@@ -155,6 +159,7 @@ class Tracker:
         new["mean"] = old["mean"] + share * (new["filtered"] - old["mean"])
         slowing = (np.abs(before) - np.abs(reported)) / step
         new["slowing"] = old["slowing"] + np.minimum(2 * share, 1.0) * (slowing - old["slowing"])
+        new["aslant"], new["origin"] = old["aslant"], old["origin"]
         new["number"], new["frames"] = old["number"], np.maximum(old["frames"] + 1, new["frames"])
         return new
 
@@ -162,8 +167,7 @@ class Tracker:
         """With what the positions show beyond the error of the reports. Noise alone does not move a body."""
         self.numbered = max(self.numbered, int(tracks["number"].max(initial=0)))
         slip, error = tracks["slip"], self._error
-        slip = slip * (1 - error / np.maximum(np.abs(slip), error))
-        velocity = tracks["filtered"] + slip
-        return velocity * (
-            (np.abs(velocity) > 2 * error) | (np.abs(tracks["mean"] + slip) > 2 * error / _SIGMAS)
-        )
+        velocity = tracks["filtered"] + slip * (1 - error / np.maximum(np.abs(slip), error))
+        creeping = tracks["filtered"] + slip
+        creeps = np.minimum(np.abs(creeping), np.abs(tracks["mean"] + slip)) > error
+        return np.where(np.abs(velocity) > 2 * error, velocity, creeping * creeps)

@@ -1,35 +1,52 @@
-"""The room on the car's own arc, for where no lane says where it goes: in reverse, or off its lane."""
+"""The room on the car's own arc, for where no lane says where it goes: in reverse, at a walk, or astray."""
 
 import math
 
 import numpy as np
 
+from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.decide.braking import pace
-from dtcbf_ros.road.line.centerline import CenterLine
+from dtcbf_ros.lateral.decide.braking import stopping_distance
+from dtcbf_ros.lateral.inputs.branches import lifetime
 from dtcbf_ros.road.traffic.bodies import Ego
-from dtcbf_ros.road.traffic.occupancy import Cells, reach, straight_on, windows
 
-_CELLS = 48
-_QUARTER_TURN = math.pi / 2  # no steering angle is held for longer
+_SHARES = np.linspace(0.0, 1.0, 33) ** 2  # of the way, at which the body is placed
+_NEARER = 1e-3  # m by which a body that is already near must come nearer
 
 
-def room_on_arc(
-    line: CenterLine, tracks: np.ndarray, ego: Ego, way: float, now: float, config: Config
-) -> float:
-    """Metres that the car can go, forwards for a `way` of 1 and backwards for -1, before the clearance."""
-    vehicle, clearance, speed = config.vehicle, config.adapter.clearance, max(way * ego.speed, 0.0)
-    (point,), (heading,) = line.positions(np.array([ego.along]), ego.offset)
-    bend = ego.yaw_rate / max(speed, pace(config)) * bool(speed)
-    far = min(reach(config, speed) / 2, _QUARTER_TURN / max(abs(bend), 1e-9))
-    stations = np.linspace(0.0, far, _CELLS + 1)
-    middles = (stations[:-1] + stations[1:]) / 2
-    facing = way * np.exp(1j * (heading + ego.heading + bend * middles))
-    chords = middles * np.sinc(bend * middles / math.tau) * np.exp(-0.5j * bend * middles) * facing
-    points = complex(*point) + way * vehicle.length / 2 * np.exp(1j * (heading + ego.heading)) + chords
-    times = windows(config, speed, stations[:-1], stations[1:], abs(bend))
-    cells = Cells(stations, points, facing.conjugate(), np.full(_CELLS, bend), *times)
-    _, right, left, near = straight_on(cells, tracks, np.arange(len(tracks)), now, config)
-    half = vehicle.width / 2 + clearance / 2 + abs(bend) * vehicle.length**2 / 2
-    met = (right < half) & (left > -half)
-    return float(np.clip(near, stations[:-1], stations[1:])[met].min(initial=math.inf)) - clearance
+def room_on_arc(tracks: np.ndarray, ego: Ego, way: float, now: float, config: Config) -> float:
+    """Metres that the car can go, forwards for a `way` of 1 and backwards for -1, before it nears a body.
+
+    Its whole rectangle turns about the rear axle, and keeps half the clearance. One that moves covers its
+    way until the car could stand.
+    """
+    vehicle, speed = config.vehicle, max(way * ego.speed, 0.0)
+    far = 2 * (vehicle.length + stopping_distance(config, speed))
+    metres = min(far, math.pi / 2 / max(abs(ego.bend), 1e-9)) * _SHARES  # no angle is held for longer
+    turned = way * ego.bend * metres
+    chords = way * metres * np.sinc(turned / math.tau) * np.exp(0.5j * turned)
+    facing = ego.facing * np.exp(1j * turned)
+    centres = ego.point + ego.facing * (chords - vehicle.cg_to_rear) + facing * vehicle.cg_to_rear
+
+    seconds = lifetime(config) + config.actuator.brake_delay + speed / config.limits.emergency_deceleration
+    swept = tracks["velocity"] * (now - tracks["seen"] + seconds) / 2
+    sizes = (tracks["length"] + 1j * tracks["width"]) / 2 + _sizes(swept / tracks["axis"])
+    apart, turn = (tracks["place"] + swept)[:, None] - centres, tracks["axis"][:, None] / facing
+    own = complex(vehicle.length, vehicle.width) / 2
+    gaps = np.maximum(
+        _gaps(apart / facing, turn, own, sizes[:, None]),
+        _gaps(apart / tracks["axis"][:, None], turn, sizes[:, None], own),
+    )
+    near = (gaps < np.minimum(config.adapter.clearance / 2, gaps[:, :1] - _NEARER)).any(axis=0)
+    return metres.item(near.argmax() - 1) if near.any() else math.inf
+
+
+def _sizes(values: np.ndarray) -> np.ndarray:
+    return np.abs(values.real) + 1j * np.abs(values.imag)
+
+
+def _gaps(apart: Array, turn: Array, own: Array | complex, other: Array | complex) -> Array:
+    """The larger of the gaps along one rectangle's two axes. Sizes are half the length and width."""
+    cosine, sine = np.abs(turn.real), np.abs(turn.imag)
+    along = np.abs(apart.real) - own.real - other.real * cosine - other.imag * sine
+    return np.maximum(along, np.abs(apart.imag) - own.imag - other.real * sine - other.imag * cosine)

@@ -12,6 +12,7 @@ from dtcbf_ros.road.line.centerline import CenterLine
 
 CHANGING = 2.5  # s for which a motion across the road goes on: from the middle of a lane change to its end
 _ALIGNED = math.tan(math.radians(20))  # the steepest course at which a body still follows the road
+_SETTLED = 1.0  # s for which it must have kept to that: as long as a track is remembered
 _SURE = 2.0  # standard deviations within which a speed across the road is noise
 _CATCH = 0.75  # share of limits.max_acceleration with which the car's own motion across is ended
 
@@ -22,7 +23,9 @@ class Ego(NamedTuple):
     heading: float  # from the line's
     across: float  # m/s
     speed: float
-    yaw_rate: float = 0.0
+    point: complex = 0j  # where it is in the plane, and which way it faces
+    facing: complex = 1 + 0j
+    bend: float = 0.0  # of the arc that it is steering
     wanted: float = math.nan  # the speed asked for, if that is known
 
     def rest(self, config: Config) -> float:
@@ -55,6 +58,7 @@ class Bodies(NamedTuple):
     across: Array
     moving: np.ndarray
     follows: np.ndarray
+    furthest: Array  # m that it can still go across, before it has changed by one lane
 
     def ends(self, now: float) -> tuple[Array, Array]:
         """The rear and the front, if it has kept its speed."""
@@ -63,7 +67,7 @@ class Bodies(NamedTuple):
 
 
 def placed(line: CenterLine, tracks: np.ndarray, ego: Ego, config: Config) -> Bodies:
-    """On a closed line, two thirds of a lap count as ahead. It tells the tracks how they turn."""
+    """On a closed line, two thirds of a lap count as ahead. It notes in the tracks how they keep to it."""
     place, velocity = tracks["place"].copy(), tracks["velocity"]
     along, offset, heading = line.project(place.view(float).reshape(-1, 2))
     if line.closed:
@@ -79,15 +83,33 @@ def placed(line: CenterLine, tracks: np.ndarray, ego: Ego, config: Config) -> Bo
     half_length = length * cosine + width * sine
     half_width = length * sine + width * cosine + np.abs(bend) * half_length**2 / 2
     # Where the line comes round to a body that is near, the way along it says nothing of when they meet.
-    sample = line.points[line.indices(np.array([ego.along]))].view(complex).item(0)
-    direct = np.abs(along - ego.along) < 2 * np.abs(place - sample) + config.vehicle.length
-    follows = (np.abs(course.imag) < _ALIGNED * np.abs(course.real)) & direct
+    direct = np.abs(along - ego.along) < 2 * np.abs(place - ego.point) + config.vehicle.length
+    # One that goes straight on past a turn of the path is aligned with it only for a moment.
+    aslant = np.abs(course.imag) > _ALIGNED * np.abs(course.real)
+    tracks["aslant"] = np.where(aslant, tracks["seen"], tracks["aslant"])
+    follows = (tracks["seen"] - tracks["aslant"] > _SETTLED) & direct & (velocity != 0)
     speed, noise = course.real * stretch, _SURE**2 * tracks["of_speed"]
     across = course.imag * (1 - noise / np.maximum(course.imag**2, noise))
     tracks["turn"] = bend * speed * follows
+    tracks["origin"] = np.where((across == 0) | np.isnan(tracks["origin"]), offset, tracks["origin"])
+    furthest = pitch(config) - np.abs(offset - tracks["origin"]) % pitch(config)
     return Bodies(
-        tracks, along, offset, half_length * stretch, half_width, speed, across, velocity != 0, follows
+        tracks,
+        along,
+        offset,
+        half_length * stretch,
+        half_width,
+        speed,
+        across,
+        velocity != 0,
+        follows,
+        furthest,
     )
+
+
+def pitch(config: Config) -> float:
+    """From one lane's centre to the next."""
+    return config.vehicle.width + 2 * config.limits.max_offset
 
 
 def crawl(config: Config) -> float:

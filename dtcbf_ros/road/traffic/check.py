@@ -17,7 +17,7 @@ from dtcbf_ros.road.footprint import road_edges
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import Route
 from dtcbf_ros.road.traffic.bodies import Bodies, Ego
-from dtcbf_ros.road.traffic.following import Following, follow_us
+from dtcbf_ros.road.traffic.following import STANDOFF, Following, follow_us
 from dtcbf_ros.road.traffic.occupancy import cells_ahead, occupancy
 from dtcbf_ros.road.traffic.strip import Strip, narrowest, strip_of
 
@@ -78,12 +78,18 @@ class Check:
             return Verdict([Branch(strip.edges(self._config))])
         passable = self._passable(strip, found)
         clear = passable & found.late & (found.eased.min(axis=1) > found.place)
-        first = self._choice(strip, found, clear, passable)
+        # Before one that it can pass, the car keeps a length to edge over; none once its driver has done that.
+        aside = passable & (found.cut.min(axis=1) > found.place)
+        lengths = np.where(aside, 0.0, STANDOFF) if strip.route.is_open else STANDOFF + passable
+        first = self._choice(strip, found, clear, lengths)
         if (clear == passable).all():
             return Verdict([first[0]], first[1])
         if self._config.limit_speed and first[0].speed > self._fastest:  # no other is of use yet
             return Verdict([first[0]])
-        (behind, _), (past, wall) = first, self._choice(strip, found, passable, passable)
+        (behind, _), (past, wall) = (
+            first,
+            self._choice(strip, found, passable, np.full(len(passable), STANDOFF)),
+        )
         if not self._config.limit_speed:  # steering comes first where the brakes are not ours
             return Verdict([past, behind._replace(rank=1)], max(wall, first[1]))
         return Verdict([behind, past][: 1 + (behind != past)])
@@ -127,7 +133,7 @@ class Check:
         return (eased[np.arange(len(first)), first] - furthest >= 2 * self._need) & ~cutting_in
 
     def _choice(
-        self, strip: Strip, found: _Intruders, cuts: np.ndarray, passable: np.ndarray
+        self, strip: Strip, found: _Intruders, cuts: np.ndarray, lengths: Array
     ) -> tuple[Branch, float]:
         """The branch that `cuts` the lane for these intruders and stays behind the others; and its wall."""
         owner, side, cut, eased, stop, place, late = found
@@ -145,5 +151,5 @@ class Check:
             beside = self._ahead.name(owner[limits.min(axis=1).argmin()])
             caveat = CLOSE_BESIDE * bool((eased[cuts] > cut[cuts]).any())
         branch = Branch(strip.edges(config), beside=beside, caveat=caveat)
-        branch = self._ahead.bounded(branch, owner, strip.metres_to(stop), passable & ~cuts)
+        branch = self._ahead.bounded(branch, owner, strip.metres_to(stop), lengths)
         return branch, stop[~bodies.moving[owner]].min(initial=math.inf)

@@ -38,12 +38,10 @@ def follow_us(bodies: Bodies, now: float, ego: Ego, config: Config) -> np.ndarra
     """Those that are wholly behind, and must keep clear of us: in our track, or with room to brake in it."""
     gap, speed = ego.along - config.vehicle.length / 2 - bodies.ends(now)[1], bodies.speed * bodies.follows
     in_track = np.abs(bodies.offset - ego.offset) < bodies.half_width + config.vehicle.width / 2
-    crossing = bodies.moving & ~bodies.follows
-    return (
-        (gap > 0)
-        & (in_track | (speed <= 0) | (gap > owed(speed, max(ego.speed, 0.0), config)))
-        & (~crossing | in_track)
-    )
+    room = in_track | (speed <= 0) | (gap > owed(speed, max(ego.speed, 0.0), config))
+    # What does not follow the line may lie on a later part of it, and must be behind in the plane too.
+    behind = ((bodies.tracks["place"] - ego.point) / ego.facing).real < -config.vehicle.length / 2
+    return (gap > 0) & room & (bodies.follows | (behind & (in_track | ~bodies.moving)))
 
 
 class Following:
@@ -67,10 +65,10 @@ class Following:
         unseen = np.maximum(now - bodies.tracks["seen"] - _SPARE, 0.0) * (bodies.tracks["missed"] < math.inf)
         self._credit = unseen * np.maximum(slowest - unseen * np.maximum(bodies.tracks["slowing"], 0.0), 0.0)
 
-    def bounded(self, branch: Branch, owner: np.ndarray, stops: Array, passable: np.ndarray) -> Branch:
+    def bounded(self, branch: Branch, owner: np.ndarray, stops: Array, lengths: Array) -> Branch:
         """With the planned speed, the distance in which the car must be able to stop, and who sets them.
 
-        `stops` are metres from the nose. Behind one that is `passable`, there is room to go round.
+        `stops` are metres from the nose. The car is to rest so many of its `lengths` short of each.
         """
         config, bodies, delay = self._config, self._bodies, self._config.actuator.brake_delay + RECHECK
         speed, length, clearance = max(self._ego.speed, 0.0), config.vehicle.length, config.adapter.clearance
@@ -78,9 +76,7 @@ class Following:
             return branch
         tracks, rear, other = bodies.tracks[owner], self._rear[owner], bodies.speed[owner]
         # The path was planned to end before what stands beyond it.
-        standoff = (
-            np.where(rear > self._end, clearance, max(STANDOFF * length, clearance)) + length * passable
-        )
+        standoff = np.maximum(length * lengths * (rear <= self._end), clearance)
         gently = PLANNED * config.limits.max_deceleration * planned_share(config, speed, self._bend)
         gap, slowing = rear - self._nose - standoff, np.maximum(tracks["slowing"], 1e-6)
         matched = other + stoppable(gap, delay, gently) + np.minimum(gap, 0.0) / CHANGING

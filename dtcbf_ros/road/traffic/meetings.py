@@ -60,7 +60,10 @@ def meetings(bodies: Bodies, ego: Ego, home: float, now: float, config: Config) 
     kept = np.flatnonzero(confirmed(bodies.tracks) & (bodies.follows | ~bodies.moving) & ~passed)
     rear, front, speed, offset = rear[kept], front[kept], speed[kept], bodies.offset[kept]
     pad = pad[kept] + clearance + narrowest(config)
-    stray, swept = config.bounds.obstacle_drift * (speed != 0), CHANGING * bodies.across[kept] * (speed != 0)
+    stray, swept = (
+        config.bounds.obstacle_drift * (speed != 0),
+        np.clip(CHANGING * bodies.across, -bodies.furthest, bodies.furthest)[kept],
+    )
     right, left = offset - pad + np.minimum(swept, 0.0) - stray, offset + pad + np.maximum(swept, 0.0) + stray
 
     leads, own = np.flatnonzero((right < home) & (home < left) & (front > 0)), max(ego.speed, 0.0)

@@ -128,6 +128,7 @@ def _along_the_road(cells: Cells, bodies: Bodies, which: np.ndarray, now: float,
     far = along + half_length + np.where(onward, most, -least)
     met = (near < cells.stations[1:]) & (far > cells.stations[:-1]) & (cells.first < HORIZON)
     swept = bodies.across[which, None] * (np.minimum(cells.last, CHANGING) + (now - tracks["seen"]))
+    swept = np.minimum(np.maximum(swept, -bodies.furthest[which, None]), bodies.furthest[which, None])
     right = offset - half_width - stray + np.minimum(swept, 0.0)
     left = offset + half_width + stray + np.maximum(swept, 0.0)
     return Occupancy(which, np.where(met, right, np.inf), np.where(met, left, -np.inf), near)

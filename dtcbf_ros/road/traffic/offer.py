@@ -49,7 +49,7 @@ def offer(
     kept = {way.id: way for way in ranks if way == current or checked[way].on_the_road}
     ways = sorted(kept.values(), key=ranks.__getitem__)
     verdicts = [checked[way] for way in ways]
-    astray, branches = _astray(line, bodies, ego, now, current, config), []
+    astray, branches = _astray(bodies, ego, now, current, config), []
     for way, verdict in zip(ways, verdicts):
         for edges, rank, speed, least, ahead, *rest in verdict.branches:
             if way == current:
@@ -62,7 +62,7 @@ def offer(
     # Without the brakes, among obstacles that all stand, a lane with no way on ends.
     if not config.limit_speed and not bodies.moving.any() and confirmed(bodies.tracks).all():
         ways = [replace(way, end=each.wall - config.adapter.clearance) for way, each in zip(ways, verdicts)]
-    return Offer(ways, branches, _reverse(line, bodies, ego, now, config))
+    return Offer(ways, branches, _reverse(bodies, ego, now, config))
 
 
 def _named(way: Route, current: Route) -> Route:
@@ -73,17 +73,18 @@ def _named(way: Route, current: Route) -> Route:
     return replace(way, id=name + "2" * (name == current.id))
 
 
-def _astray(line: CenterLine, bodies: Bodies, ego: Ego, now: float, route: Route, config: Config) -> float:
-    """The room ahead of a car that is not in its lane, or faces the other way."""
+def _astray(bodies: Bodies, ego: Ego, now: float, route: Route, config: Config) -> float:
+    """The room ahead of a car that no rows hold: at a walk, out of its lane, or facing the other way."""
     level, _, _, narrowing = route.at(np.array([ego.along]))[:, 0].tolist()
-    if abs(ego.offset - level) <= config.limits.max_offset - narrowing and math.cos(ego.heading) > 0:
-        return math.inf
-    return room_on_arc(line, bodies.tracks, ego, 1.0, now, config)
+    inside = abs(ego.offset - level) <= config.limits.max_offset - narrowing and math.cos(ego.heading) > 0
+    return (
+        math.inf if inside and ego.speed > pace(config) else room_on_arc(bodies.tracks, ego, 1.0, now, config)
+    )
 
 
-def _reverse(line: CenterLine, bodies: Bodies, ego: Ego, now: float, config: Config) -> float:
-    """The fastest that the car may back, with a second clearance to rest in."""
-    if ego.speed > pace(config) or not len(bodies.tracks):
+def _reverse(bodies: Bodies, ego: Ego, now: float, config: Config) -> float:
+    """The fastest that the car may back."""
+    if ego.speed > pace(config):
         return math.inf
-    room = room_on_arc(line, bodies.tracks, ego, -1.0, now, config)
+    room = room_on_arc(bodies.tracks, ego, -1.0, now, config)
     return stoppable(config, room - config.adapter.clearance - 2 * RECHECK * max(-ego.speed, 0.0))

@@ -12,7 +12,7 @@ from dtcbf_ros.road.footprint import road_edges
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import Level, Move, Route, side_of, staying
 from dtcbf_ros.road.sensing.tracks import SPEED_ERROR
-from dtcbf_ros.road.traffic.bodies import Ego
+from dtcbf_ros.road.traffic.bodies import Ego, pitch
 from dtcbf_ros.road.traffic.following import REACTION
 from dtcbf_ros.road.traffic.meetings import Meetings
 from dtcbf_ros.road.traffic.moves import begun, caught, earliest, moved_to
@@ -22,6 +22,8 @@ from dtcbf_ros.road.traffic.ways import Ways
 SIGNALS = {"left": 1.0, "right": -1.0}
 _LEANING = 0.6  # share of limits.max_offset at or beyond which a pushed car rests: see barrier.margin
 _LINGER = 8.0  # s that a driver may stay out after a pass: twice a calm lane change
+_BLINK = 1.0  # s for which a signal outlasts its end: the longest period of a lamp, by UN Regulation 48
+_NARROW = 0.75  # share of the usual width that the next lane has at least: 2.7 m
 _FASTER = 1.1  # times the speed for which a way was made, at which it is made anew
 
 
@@ -43,20 +45,22 @@ class Planner:
 
     def __init__(self, config: Config) -> None:
         self._config, self.home = config, 0.0
-        self._pitch = config.vehicle.width + 2 * config.limits.max_offset  # from one lane to the next
+        self._pitch = pitch(config)
         self._moving = SPEED_ERROR * pace(config)  # across the road, as against wandering
         self._offered: list[tuple[Route, float]] = []  # each with the speed that it was made for
-        self._signalled, self._passing = False, 0.0  # the last time at which there was something to pass
+        self._signal, self._signalled = 0.0, 0.0  # the side of a change under way, and when it last went on
+        self._passing = 0.0  # when there last was something to pass
 
     def plan(self, scene: Scene) -> Plan:
         config, ego, route = self._config, scene.ego, scene.route
+        self._follow_signal(scene)
         aside = (
             max(abs(each - self.home) for each in (ego.offset, ego.rest(config))) / config.limits.max_offset
         )
         if route.is_open and aside > 1 and scene.driven and (kept := self._kept_open(scene)):
             return kept
         own, ways = staying(self.home), Ways(scene.line, scene.boxes, ego, self.home, config)
-        self._signalled, base = False, own if route.is_open else begun(route, ego, config)
+        base = own if route.is_open else begun(route, ego, config)
         lead = ways.first(ways.onward(base))
         forced = lead is not None and not (scene.boxes.speed[lead] or config.limit_speed)
         if scene.driven and base == own and not forced and not (route.is_open and aside > 1):
@@ -72,6 +76,25 @@ class Planner:
         # Without the brakes, the controller is offered each way round what stands.
         return self._plan(scene, around[: None if forced else 1] or [onward], ways.pulling_out(onward))
 
+    def _follow_signal(self, scene: Scene) -> None:
+        """A change goes on while the signal does, or the car moves that way. It ends in the next lane."""
+        ego, sign = scene.ego, SIGNALS.get(scene.signal or "", 0.0)
+        moving = scene.route.is_open and ego.across * self._signal > self._moving
+        if sign or moving:
+            self._signal, self._signalled = sign or self._signal, scene.now
+        if not self._signal:
+            return
+        level, over = self._next_lane(scene, self._signal, 1.0), scene.now - self._signalled > _BLINK
+        if (
+            scene.route.is_open
+            and not moving
+            and (ego.offset - self.home) * self._signal > self._pitch * (0.5 if over else _NARROW)
+        ):
+            nearest = self._next_lane(scene, self._signal, _NARROW)
+            self.home = clamp(ego.rest(self._config), *sorted((nearest, level)))
+            self.home *= abs(self.home) > self._pitch / 2
+        self._signal *= not over
+
     def _for_driver(self, scene: Scene, ways: Ways, around: list[Route]) -> Plan:
         """In the own lane. That is opened to each free side; only a driver who leans there is taken out."""
         own, lean = staying(self.home), scene.ego.rest(self._config) - self.home
@@ -80,8 +103,11 @@ class Planner:
         if towards and self._is_stuck(scene, lean):
             return self._plan(scene, towards[:1])
         signs = {_side(way, own) for way in around}
-        if scene.signal and self._is_free(scene, SIGNALS[scene.signal]):
-            signs.add(SIGNALS[scene.signal])
+        sign = math.copysign(1.0, scene.ego.across)
+        if scene.route.is_open and abs(scene.ego.across) > self._moving / 3 and ways.has_gap(own, sign):
+            signs.add(sign)  # a driver may make a move that the planner would not
+        if self._signal and self._is_free(scene, self._signal):
+            signs.add(self._signal)
         self._passing, hold = scene.now, ways.pulling_out(own) if leaning and not towards else math.inf
         return Plan([self._opened(signs) if signs else own], tuple(around), hold)
 
@@ -89,13 +115,8 @@ class Planner:
         """For a driver who has pulled out, until a signalled change or a pass is over."""
         config, ego, boxes = self._config, scene.ego, scene.boxes
         rest = ego.rest(config)
-        self._signalled |= bool(scene.signal)
-        if self._signalled and not scene.signal:
-            level = self._next_lane(scene, math.copysign(1.0, rest - self.home))
-            self.home = min(level, self.home, key=lambda each: abs(each - rest))
-            return None
         if (
-            scene.signal
+            self._signal
             or (
                 boxes.across(self.home)
                 & (boxes.stop > ego.along)
@@ -117,7 +138,7 @@ class Planner:
         return scene.ego.wanted > scene.allowed and outwards < self._moving
 
     def _is_free(self, scene: Scene, sign: float) -> bool:
-        level = self._next_lane(scene, sign)
+        level = self._next_lane(scene, sign, _NARROW)
         way, end = moved_to(
             scene.line,
             staying(self.home),
@@ -131,14 +152,13 @@ class Planner:
         ) & ~scene.boxes.across(self.home)
         return abs(level - self.home) > self._pitch / 2 and not others.any()
 
-    def _next_lane(self, scene: Scene, sign: float) -> float:
+    def _next_lane(self, scene: Scene, sign: float, share: float) -> float:
         right, left = road_edges(scene.line, np.array([scene.ego.along]), self._config)
         limit = self._config.limits.max_offset
-        level = clamp(self.home + sign * self._pitch, right.item(0) + limit, left.item(0) - limit)
-        return level * (abs(level) > self._pitch / 2)
+        return clamp(self.home + sign * share * self._pitch, right.item(0) + limit, left.item(0) - limit)
 
     def _opened(self, signs: set[float]) -> Route:
-        name = "-".join(["open", *sorted(side_of(self.home + sign * self._pitch * 0.999) for sign in signs)])
+        name = "-".join(["open", *sorted(side_of(sign) for sign in signs)])
         return Route(name, (Level(self.home + sum(signs) * self._pitch / 2, -len(signs) * self._pitch / 2),))
 
     def _plan(self, scene: Scene, wanted: list[Route], hold: float = math.inf) -> Plan:

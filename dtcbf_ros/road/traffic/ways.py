@@ -20,8 +20,11 @@ from dtcbf_ros.road.traffic.strip import narrowest
 # Where a move starts before an obstacle, and its length, in shortest moves: at leisure, briskly, and late.
 _TIMINGS = (LEISURE, LEISURE), (1.0, 1.0), (0.75, 1.0)
 _GAINING = 0.8  # times `pace`, from which a car ahead is passed: well above the error of its speed
-_AT_SPEED = 0.4  # share of a lane's room that a gap needs without the brakes: the reserve at 15 m/s
-_IN_A_ROW = 4  # groups of obstacles that one way leads round
+_AT_SPEED = 0.4  # share of a lane's room from which a gap is preferred: the reserve at 15 m/s
+_IN_A_ROW, _TRIED = (
+    16,
+    4,
+)  # groups of obstacles that one way leads round, and those at which it tries each gap
 
 
 class Ways:
@@ -51,6 +54,12 @@ class Ways:
         ways = list(self._beyond(route, self._start, _IN_A_ROW))
         return [way for way in ways if self.first(way) is None] or ways
 
+    def has_gap(self, route: Route, sign: float) -> bool:
+        """Whether there is room to that side of what a route runs into, however it is to be reached."""
+        index = self.first(route)
+        levels = [] if index is None else self._levels(index, route.level)[0]
+        return any((level - route.level) * sign > 0 for level in levels)
+
     def pulling_out(self, route: Route) -> float:
         """The last station from which a car at rest can still get round what is ahead; inf if none can."""
         boxes, index = self._boxes, self.first(route)
@@ -67,12 +76,13 @@ class Ways:
         if index is None or not depth or not self.gains_on(index):
             return
         levels, group, stop = self._levels(index, route.level)
-        for level in levels:
+        for level in levels[: None if depth > _IN_A_ROW - _TRIED else 1]:
             if (way := self._pass(route, start, level, index, group, stop)) is None:
                 continue
             if not self._boxes.speed[group].any():  # when a car that moves has been passed is only known then
                 back, free = self._returned(way, stop)
-                later = self._beyond(back, free, depth - 1)
+                starts = dict.fromkeys(((back, free), (way, stop - self._config.vehicle.length)))
+                later = (each for start in starts for each in self._beyond(*start, depth - 1))
                 way = next((each for each in later if self.first(each) is None), back)
             yield Route(side_of(level), way.shifts)
 
@@ -108,7 +118,7 @@ class Ways:
                     clamp(self._home, low + half, min(high, edge) - half)
                 )
             low = max(low, above)
-        levels = found[True] or found[False] * config.limit_speed
+        levels = found[True] or found[False]
         side = {"left": 1.0, "right": -1.0}.get(config.law.preferred_side, 0.01)
         return (
             sorted(levels, key=lambda each: abs(each - level) - side * math.copysign(1.0, each - level)),
@@ -123,7 +133,7 @@ class Ways:
         boxes, config, shift = self._boxes, self._config, level - route.level
         meets = max(boxes.start.item(index), start)
         slower = (max(self._ego.speed, crawl(config)), crawl(config)) * config.limit_speed
-        for speed in dict.fromkeys((boxes.cruise, *slower[: 1 + (self._ego.speed < 2 * crawl(config))])):
+        for speed in dict.fromkeys((boxes.cruise, *slower)):
             shortest = shortest_on(
                 self._line,
                 route,
@@ -157,7 +167,7 @@ class Ways:
         if abs(route.level - self._home) < 1e-9 or passing.any():
             return route, start
         standing = boxes.stop[boxes.across(self._home) & (boxes.speed == 0)]
-        for first in (start, *np.sort(standing[standing > start])[:_IN_A_ROW].tolist()):
+        for first in (start, *np.sort(standing[standing > start])[:_TRIED].tolist()):
             way, end = moved_to(self._line, route, self._home, first, boxes.cruise, self._config)
             forced = boxes.hits(route, first, 2 * end - first).any()
             if not boxes.hits(way, self._ego.along, end if forced else 2 * end - first).any():
