@@ -10,6 +10,7 @@ from benchmarks.street import Other, Plant, Road, shipped
 # In the first of these a way past opens, sooner or later.
 OPENING = ("parked", "slower", "braking", "oncoming", "overtaking", "lorry", "cyclist")
 KINDS = (*OPENING, "cutting in", "walker", "queue", "junction", "replanned", "alongside")
+TRAITS = ("full size", "1:10", "bend", "lost frames", "false frames")
 DRIVERS = ("hostile", "calm", "law")
 BEYOND = (
     "brakes at 12 m/s^2, unseen for 0.8 s",
@@ -173,6 +174,6 @@ def scene(seed: int, beyond: str = "") -> Scene:
     keywords |= {"road": road, "profile": profile, "mismatch": 0.05 * (driver != "calm")}
     keywords["patience"] = {"hostile": 3.0, "calm": 0.0, "law": 20.0}[driver]
     keywords["noise"] = 4.0 if beyond == BEYOND[3] else 1.0
-    traits = zip(("1:10", "bend", "lost frames", "false frames"), (small, bend, lost, false))
+    traits = zip(TRAITS, (not small, small, bend, lost, false))
     arguments = speed, right, others, seconds, steer, lambda *_: asked, seed
     return Scene(kind, driver, tuple(name for name, has in traits if has), arguments, keywords)

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.scenes import BEYOND, KINDS, OPENING, scene
+from benchmarks.scenes import BEYOND, KINDS, OPENING, TRAITS, scene
 from benchmarks.street import drive
 from dtcbf_ros import Config
 from dtcbf_ros.report.text import table
@@ -83,10 +83,9 @@ def _row(name: str, runs: list[dict]) -> tuple:
 
 
 def report(runs: list[dict]) -> str:
-    traits = sorted({trait for run in runs for trait in run["traits"]})
     rows = [
         _row(name, [run for run in runs if name in (run["kind"], *run["traits"])])
-        for name in (*KINDS, *traits)
+        for name in (*KINDS, *TRAITS)
     ]
     titles = "scene", "runs", "contacts: ours", "others'", "departures", "calm: certified", "law: got past"
     return table(titles, [*rows, _row("all", runs)])

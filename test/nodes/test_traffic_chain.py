@@ -36,7 +36,7 @@ def through_ros(bench, environment, seed):
 
 @pytest.mark.parametrize("kind, driver", [("lorry", "law"), ("braking", "hostile")])
 def test_lost_and_false_frames_and_late_branches_bring_no_contact(bench, with_messages, kind, driver):
-    wanted = kind, driver, ("lost frames", "false frames")
+    wanted = kind, driver, ("full size", "lost frames", "false frames")
     found = through_ros(bench, with_messages, next(seed for seed in range(5000) if scene(seed)[:3] == wanted))
     assert found["gap"] > 0.1 and found["margin"] > 0 and found["made"] > 50
     assert found["passed"] or driver != "law"

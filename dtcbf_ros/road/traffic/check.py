@@ -78,9 +78,9 @@ class Check:
             return Verdict([Branch(strip.edges(self._config))])
         passable = self._passable(strip, found)
         clear = passable & found.late & (found.eased.min(axis=1) > found.place)
-        # Before one that it can pass, the car keeps a length to edge over; none once its driver has done that.
+        # Before one that it can pass, the car keeps a length to edge over; none once it has done that.
         aside = passable & (found.cut.min(axis=1) > found.place)
-        lengths = np.where(aside, 0.0, STANDOFF) if strip.route.is_open else STANDOFF + passable
+        lengths = np.where(aside, 0.0, STANDOFF + passable * (not strip.route.is_open))
         first = self._choice(strip, found, clear, lengths)
         if (clear == passable).all():
             return Verdict([first[0]], first[1])
@@ -122,15 +122,18 @@ class Check:
         return _Intruders(owner, 2.0 * to_the_left - 1, cut, eased, stop, place, late)
 
     def _passable(self, strip: Strip, found: _Intruders) -> np.ndarray:
-        """Those that leave room where they begin. One that is moving into the car's way is never passed."""
-        owner, side, cut, eased, _, place, _ = found
+        """Those that leave room where they begin, unless they are moving into the car's way.
+
+        One that crosses is waited for while that can be, so that no stop ends in its path.
+        """
+        bodies, (owner, side, cut, eased, _, place, late) = self._bodies, found
         first = (cut < math.inf).argmax(axis=1)
         furthest = np.where(side > 0, strip.low[first], -strip.high[first])
         if strip.route.is_open:  # only its driver takes the car further aside than a lane would
             furthest = np.maximum(furthest, place - self._config.limits.max_offset)
-        cutting_in = self._bodies.follows[owner] & (side * self._bodies.across[owner] < 0)
-        cutting_in &= (self._bodies.speed[owner] > 0) & (eased.min(axis=1) < place + self._need / 2)
-        return (eased[np.arange(len(first)), first] - furthest >= 2 * self._need) & ~cutting_in
+        cutting_in = (bodies.speed[owner] > 0) & (eased.min(axis=1) < place + self._need / 2)
+        entering = (side * bodies.across[owner] < 0) & np.where(bodies.follows[owner], cutting_in, ~late)
+        return (eased[np.arange(len(first)), first] - furthest >= 2 * self._need) & ~entering
 
     def _choice(
         self, strip: Strip, found: _Intruders, cuts: np.ndarray, lengths: Array
