@@ -9,6 +9,7 @@ from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import stopping_distance
 from dtcbf_ros.lateral.inputs.branches import RECHECK
 from dtcbf_ros.messages import Branches, Headway
+from dtcbf_ros.road.footprint import road_edges
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import Level, Move, Route, staying
 from dtcbf_ros.road.sensing.tracks import Tracker
@@ -47,7 +48,7 @@ class Guide:
         self._ever, self._told = old._ever, old._told
         if shift is None or not old._active:
             return
-        route, home = old._route, old._planner.home
+        route, home, self._planner = old._route, old._planner.home, old._planner
         stays = sideways and (route.shifts or abs(sideways) >= self._config.limits.max_offset / 2)
         shifts = [
             each._replace(start=each.start + shift) if isinstance(each, Move) else each
@@ -74,8 +75,8 @@ class Guide:
         if not (len(tracks) or signal or self._active):
             self._checked = now if due else self._checked
             return Branches(stamp) if self._ever and due else None
-        if not self._active and abs(ego.offset) > config.limits.max_offset and math.cos(ego.heading) > 0:
-            self._route = staying(ego.rest(config))
+        if not self._active:
+            self._route = self._first_lane(ego)
         afresh = not self._active or self._placed is None or self._asked != (driven, signal)
         urgent, self._asked = afresh or self._numbered != self._tracker.numbered, (driven, signal)
         if self._placed is None or self._placed.tracks is not tracks:
@@ -93,11 +94,14 @@ class Guide:
     def headway(self, stamp: int, ego: Ego) -> Headway | None:
         """The bound of the lane followed, for those who do not read the branches."""
         (speed, least), driven = self._best, ego.along - self._along
-        return (
-            Headway(stamp, stopping_distance(self._config, speed) - driven, least - driven)
-            if self._active
-            else None
-        )
+        distance = stopping_distance(self._config, speed) if speed < math.inf else math.inf
+        return Headway(stamp, distance - driven, least - driven) if self._active else None
+
+    def _first_lane(self, ego: Ego) -> Route:
+        """A car that is on the road, but beside the path's lane, is led there only by a checked way."""
+        right, left = road_edges(self._line, np.array([ego.along]), self._config)
+        beside = abs(ego.offset) > self._config.limits.max_offset and right[0] < ego.offset < left[0]
+        return staying(ego.rest(self._config)) if beside and math.cos(ego.heading) > 0 else _PLAIN
 
     def _presumed(self, ego: Ego) -> Route:
         """Where no controller says which lane it follows: the nearest, and of equals the first."""
