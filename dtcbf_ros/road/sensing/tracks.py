@@ -57,7 +57,8 @@ class Tracker:
 
     def see(self, stamp: int, bodies: Sequence[Obstacle], remember: bool = True) -> None:
         """A frame. Unless told to `remember`, it replaces all that is known."""
-        self._waiting = stamp, bodies, remember
+        if not (remember and 0 < self._seen - self.seconds(stamp) < _MEMORY):  # else it was overtaken
+            self._waiting = stamp, bodies, remember
 
     def update(self, stamp: int) -> None:
         """Take the newest frame if it is due, and drop what has been missed for too long."""
@@ -137,20 +138,9 @@ class Tracker:
         jump, count = (old["reported"] * half_turn**2 / axis).imag, (new["seen"] - old["born"]) / step + 1
         new["scatter"] = old["scatter"] + np.maximum(share, 1 / count) * (jump * jump / 2 - old["scatter"])
         new["of_speed"], new["born"] = new["scatter"] + (self._error / _SIGMAS) ** 2, old["born"]
-        speed = old["of_speed"] + (_SWERVE * step) ** 2
-        joint = old["joint"] + step * (old["of_speed"] + speed) / 2
-        place = old["of_place"] + step * (old["joint"] + joint)
-        total_place, total_speed = place + new["of_place"], speed + new["of_speed"]
-        determinant = total_place * total_speed - joint * joint
-        by_place = (total_speed * error.imag + joint * velocity.imag) / determinant
-        by_speed = -(total_place * velocity.imag + joint * error.imag) / determinant
-        moved = error.real / 2 + 1j * (place * by_place + joint * by_speed)
-        across = velocity.imag + joint * by_place + speed * by_speed
-        new["joint"] = joint * new["of_place"] * new["of_speed"] / determinant
-        new["of_place"] *= (place * total_speed - joint * joint) / determinant
-        new["of_speed"] *= (speed * total_place - joint * joint) / determinant
+        aside, across = _kalman(old, new, step, error.imag, velocity.imag)
 
-        lag, most = moved - error, _SIGMAS * self._noise
+        lag, most = error.real / 2 + 1j * aside - error, _SIGMAS * self._noise
         lag *= most / np.maximum(np.abs(lag), most)
         new["place"] += lag * axis
         new["filtered"] = (reported.real + 1j * across) * axis
@@ -171,3 +161,23 @@ class Tracker:
         creeping = tracks["filtered"] + slip
         creeps = np.minimum(np.abs(creeping), np.abs(tracks["mean"] + slip)) > error
         return np.where(np.abs(velocity) > 2 * error, velocity, creeping * creeps)
+
+
+def _kalman(
+    old: np.ndarray, new: np.ndarray, step: Array, error: Array, across: Array
+) -> tuple[Array, Array]:
+    """The correction of the place across the heading, and the speed across it, which is reported as zero.
+
+    `new` holds the variances of the measurement, and gets those of the estimate.
+    """
+    speed = old["of_speed"] + (_SWERVE * step) ** 2
+    joint = old["joint"] + step * (old["of_speed"] + speed) / 2
+    place = old["of_place"] + step * (old["joint"] + joint)
+    total_place, total_speed = place + new["of_place"], speed + new["of_speed"]
+    determinant = total_place * total_speed - joint * joint
+    by_place = (total_speed * error + joint * across) / determinant
+    by_speed = -(total_place * across + joint * error) / determinant
+    new["joint"] = joint * new["of_place"] * new["of_speed"] / determinant
+    new["of_place"] *= (place * total_speed - joint * joint) / determinant
+    new["of_speed"] *= (speed * total_place - joint * joint) / determinant
+    return place * by_place + joint * by_speed, across + joint * by_place + speed * by_speed
