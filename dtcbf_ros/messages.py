@@ -101,6 +101,8 @@ class Odometry(NamedTuple):
     yaw_rate: float
     covariance: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # of x, of x with y, of y, of yaw
     child: str = ""  # the frame whose pose it is
+    z: float = 0.0
+    climb: float = 0.0  # the sine of the angle by which its nose points up
 
 
 class Obstacle(NamedTuple):
@@ -301,7 +303,13 @@ def read_odometry(message: Any) -> Odometry:
         twist.angular.z,
         (xx, xy, yy, turned),
         frame_name(message.child_frame_id),
+        position.z,
+        _climb(message.pose.pose.orientation),
     )
+
+
+def _climb(q: Any) -> float:
+    return float(2 * (q.x * q.z - q.w * q.y) / max(q.w * q.w + q.x * q.x + q.y * q.y + q.z * q.z, 1e-12))
 
 
 def yaw_of(q: Any) -> float:

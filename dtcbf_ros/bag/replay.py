@@ -59,6 +59,7 @@ class Replay:
         self._asked_to_match, self._other_version = tolerance is not None or bool(profile or overrides), False
         self._skipped: Counter[str] = Counter()
         self._notes: list[str] = []
+        self._used = 0  # states that a tick took
 
         recorded = None
         if "controller_parameters" in self.roles:
@@ -113,7 +114,7 @@ class Replay:
                 supervisor.reset()
             elif number is not None and moment.number != number + 1:
                 self._note("the recorder lost some ticks, which can cause differences")
-            number = moment.number
+            number, self._used = moment.number, self._used + (moment.state is not None)
             for role, value in moment.switches:
                 setattr(supervisor, role, value)
             if self.foreign:  # someone else steered
@@ -155,6 +156,10 @@ class Replay:
         if self.foreign and summary["max_offset"] > self.config.limits.max_offset:
             summary["failures"].append(
                 f"the drive left its lane, by up to {summary['max_offset']:.3f} m from the centre"
+            )
+        if self.foreign and self._skipped.total() > self._used:
+            summary["failures"].append(
+                f"only {self._used} of {self._used + self._skipped.total()} odometry messages could be used"
             )
         if "steering_command" in self.roles and not summary["compared"]:
             summary["failures"].append("no command could be compared")

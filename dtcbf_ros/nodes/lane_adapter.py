@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -37,6 +38,7 @@ from dtcbf_ros.road.sensing.readers import (
 from dtcbf_ros.support.settings import setting
 
 _SILENCE = 1.0  # s of wall time without odometry
+_SENSORS = 8  # messages that a topic of obstacles holds, so that no sensor on it pushes out another's
 _STAMP_END = 12  # bytes of a serialised path up to the end of its stamp
 
 
@@ -46,6 +48,7 @@ class AdapterSettings:
     columns: str = setting("", "The names of that file's columns.")
     route: str = setting("", "The route in that file, if it is OpenDRIVE.")
     road_frame: str = setting("", "The frame of that file, if not the odometry's.")
+    more_obstacles: str = setting("", "Further topics of obstacles, with commas between them.")
 
 
 class LaneAdapterNode(Node):
@@ -74,7 +77,16 @@ class LaneAdapterNode(Node):
         self._fitted: tuple[str, list[tuple[float, float]]] | None = None
         self._transforms = TransformListener(self, self._adapter.frames)
         self._matching = [
-            MatchingSubscription(self, "obstacles", OBSTACLE_TYPES, self._on_obstacles),
+            *(
+                MatchingSubscription(
+                    self,
+                    topic,
+                    OBSTACLE_TYPES,
+                    partial(self._on_obstacles, self.resolve_topic_name(topic)),
+                    depth=_SENSORS,
+                )
+                for topic in ("obstacles", *filter(None, map(str.strip, settings.more_obstacles.split(","))))
+            ),
             MatchingSubscription(self, "measured_steering", messages.STEERING_TYPES, self._on_steering),
             MatchingSubscription(self, "signal", SIGNAL_TYPES, self._on_signal),
         ]
@@ -130,8 +142,8 @@ class LaneAdapterNode(Node):
             self._problem.send({**messages.header(stamp), "problem": problem})
             self._said = problem
 
-    def _on_obstacles(self, message: Any) -> None:
-        self._adapter.see(read_obstacles(message))
+    def _on_obstacles(self, topic: str, message: Any) -> None:
+        self._adapter.see(read_obstacles(message), topic)
 
     def _on_steering(self, message: Any) -> None:
         self._adapter.set_steering(*messages.read_steering(message))

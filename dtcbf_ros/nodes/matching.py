@@ -17,10 +17,16 @@ class MatchingSubscription:
     """
 
     def __init__(
-        self, node: Node, topic: str, kinds: Sequence[str], callback: Callable[[Any], None], raw: bool = False
+        self,
+        node: Node,
+        topic: str,
+        kinds: Sequence[str],
+        callback: Callable[[Any], None],
+        raw: bool = False,
+        depth: int = 1,
     ) -> None:
         self._node, self._topic, self._kinds, self._callback, self._raw = node, topic, kinds, callback, raw
-        self._name = node.resolve_topic_name(topic)
+        self._name, self._depth = node.resolve_topic_name(topic), depth
         self._subscriptions: dict[tuple[str, bool, bool], Any] = {}  # by type, latched and reliable
         self.kind: Any = None
         self.problem = ""
@@ -53,7 +59,7 @@ class MatchingSubscription:
             return
         for key in wanted - self._subscriptions.keys():
             qos = QoSProfile(
-                depth=1,
+                depth=self._depth,
                 durability=DurabilityPolicy.TRANSIENT_LOCAL if key[1] else DurabilityPolicy.VOLATILE,
                 reliability=ReliabilityPolicy.RELIABLE if key[2] else ReliabilityPolicy.BEST_EFFORT,
             )

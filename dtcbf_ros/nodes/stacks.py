@@ -14,7 +14,10 @@ ARGUMENTS = {
     "columns": ("", "The names of that file's columns, such as s,x,y."),
     "route": ("", "The route in that file, if it is OpenDRIVE."),
     "road_frame": ("", "The frame of that file, if not the odometry's."),
-    "obstacles": ("obstacles", "Topic of the obstacles: ours, Autoware's, 3D detections, or a laser scan."),
+    "obstacles": (
+        "obstacles",
+        "Topics of obstacles, with commas between: ours, Autoware's, 3D detections, scans.",
+    ),
     "steering": ("measured_steering", "Topic of the measured tyre angle, if there is one."),
     "signal": ("signal", "Topic of the wish to change lanes: a String, or Autoware's turn indicators."),
     "drive_message": ("ackermann", "ackermann, autoware, twist, twist_stamped, or none for SteeringCommand."),
@@ -51,8 +54,10 @@ def wirings(arguments: Mapping[str, str]) -> list[Wiring]:
     kind = arguments["drive_message"]
     defaults = DRIVE_TYPES[kind][1:] if kind in DRIVE_TYPES else ("nominal_command", "steering_command")
     commands = [(ours, arguments[name] or ours) for ours, name in zip(defaults, ("nominal", "command"))]
-    inputs = [(name, arguments[name]) for name in ("odometry", "path", "obstacles", "signal")]
+    first, _, more = arguments["obstacles"].partition(",")
+    inputs = [("obstacles", first), *((name, arguments[name]) for name in ("odometry", "path", "signal"))]
     own: dict[str, object] = {name: arguments[name] for name in ("road", "columns", "route", "road_frame")}
+    own |= {"more_obstacles": more} if more else {}
     if is_true(arguments["rear_axle"]):
         config = load_config(arguments["params_file"])
         own["adapter.reference_to_cg"] = config.adapter.reference_to_cg or config.vehicle.cg_to_rear

@@ -19,15 +19,26 @@ class TransformListener:
 
     def __init__(self, node: Node, frames: Frames) -> None:
         self._node, self._frames, self.problem = node, frames, ""
-        self._inboxes: dict[str, Inbox] = {}
+        self._inboxes: list[tuple[str, str, Inbox]] = []
+        self._own: set[str] = set()  # frames that the namespace tells of, whatever other robots call theirs
 
     def read(self) -> None:
         if self._frames.needed and not self._inboxes and not self.problem:
             try:
                 kind = message_type(TRANSFORM_TYPE)
-                self._inboxes = {topic: Inbox(self._node, kind, topic, qos) for topic, qos in _QOS.items()}
+                # Nav2 keeps a robot's transforms in its namespace.
+                names = {
+                    self._node.resolve_topic_name(name): topic
+                    for topic in _QOS
+                    for name in (topic, topic[1:])
+                }
+                self._inboxes = [
+                    (name, topic, Inbox(self._node, kind, name, _QOS[topic])) for name, topic in names.items()
+                ]
             except InputError as error:
                 self.problem = str(error)
-        for topic, inbox in self._inboxes.items():
+        for name, topic, inbox in self._inboxes:
             for message in inbox:
-                self._frames.add(read_transforms(message, static=topic == "/tf_static"))
+                found = read_transforms(message, static=topic == "/tf_static")
+                self._own.update(each.child for each in found if name != topic)
+                self._frames.add(each for each in found if name != topic or each.child not in self._own)

@@ -27,9 +27,10 @@ from dtcbf_ros.road.sensing.frames import Frames, Planar
 from dtcbf_ros.road.sensing.odometry import FROZEN, OdometryCheck
 from dtcbf_ros.road.sensing.reference import REAR_AXLE, Reference
 from dtcbf_ros.road.sensing.sightings import Sightings
-from dtcbf_ros.road.sensing.streams import ObstacleStream, Replanning
+from dtcbf_ros.road.sensing.streams import Replanning
 from dtcbf_ros.road.traffic.bodies import Ego
 from dtcbf_ros.road.traffic.guide import Guide
+from dtcbf_ros.road.traffic.sight import Sight
 
 _BASE = "base_link"  # REP 105
 _ROLLING = 0.05  # m/s from which the car counts as going one way
@@ -74,11 +75,7 @@ class LaneAdapter:
         """On the pose's `own_track`, that pose keeps to the line, whichever point of the car it is."""
         self._config, self.frames, self._own_track = config, Frames(config.timeouts.transform), own_track
         self._sightings = Sightings(config, self.frames)
-        self._odometry_check, self._replanning, self._stream = (
-            OdometryCheck(config),
-            Replanning(config),
-            ObstacleStream(config),
-        )
+        self._odometry_check, self._replanning = OdometryCheck(config), Replanning(config)
         self._reference = Reference(config)
         self.guide: Guide | None = None
         self._legs: Sequence[CenterLine] = ()
@@ -123,9 +120,8 @@ class LaneAdapter:
         """Replace the obstacles. Without a `stamp`, they are as at the next odometry."""
         self.see(Boxes(stamp, frame, tuple(obstacles), moving=True))
 
-    def see(self, seen: Boxes | Scan) -> None:
-        self._stream.heard()
-        self._sightings.take(seen)
+    def see(self, seen: Boxes | Scan, topic: str = "") -> None:
+        self._sightings.take(seen, topic)
 
     def follow(self, lane: str) -> None:
         """The lane that the controller has taken."""
@@ -148,7 +144,7 @@ class LaneAdapter:
         car = Obstacle(*pose, config.vehicle.length, config.vehicle.width, odometry.speed)
         line, place, guide = self._locate(car)
         self.obstacles = self._sightings.obstacles(odometry, self.frame, line, car)
-        self.suspicion = self.suspicion or self.frames.stale
+        self.suspicion = self.suspicion or self._sightings.problem or self.frames.stale
 
         heading = math.remainder(car.heading - place.heading, math.tau)
         when, angle = self._angle
@@ -164,7 +160,16 @@ class LaneAdapter:
             arc_of(config, car.speed, odometry.yaw_rate, steering),
             self.wanted,
         )
-        branches, self.routes = guide.update(odometry.stamp, ego, self.driven, self.signal), guide.routes
+        branches, self.routes = (
+            guide.update(
+                odometry.stamp,
+                ego,
+                self.driven,
+                self.signal,
+                Sight(self._sightings.sweeps, self._sightings.problem),
+            ),
+            guide.routes,
+        )
         lanes = describe(line, self.routes, place.along, odometry.speed, config)
         if not line.closed:
             end = self._end(line) - place.along
@@ -198,8 +203,7 @@ class LaneAdapter:
         if self.suspicion == FROZEN and self._odometry_check.has_moved:
             raise InputError(FROZEN)
         self._stamp, self._speed = odometry.stamp, odometry.speed
-        stopped = self._stream.problem(odometry.stamp)
-        self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp) or stopped
+        self.suspicion = self.suspicion or self._replanning.problem(odometry.stamp)
         if not (lever or self._own_track):
             self._reference.add(odometry)
             lever = self._config.vehicle.cg_to_rear * self._reference.rear_axle
@@ -224,7 +228,7 @@ class LaneAdapter:
             self._start_guide(self.line)
 
     def _start_guide(self, line: CenterLine) -> None:
-        old, self.guide = self.guide, Guide(line, self._sightings.tracker, self._config)
+        old, self.guide = self.guide, Guide(line, self._sightings, self._config)
         if old:
             self.guide.carry_over(old, None)
 

@@ -1,12 +1,13 @@
 """The tree of /tf and /tf_static. One reader serves the nodes and replay, and needs no tf2_ros.
 
-Only the car's own motion is interpolated, from its odometry. Any other transform stands at its newest
-value, so that a localiser's correction is one step, and is not spread out into a motion.
+As in tf2, the newest of a transform is that with the latest stamp. The car's motion, and that of a sensor
+on it, are interpolated to a message's stamp. Any other transform stands at its newest value, so that a
+localiser's correction is one step, and is not spread out into a motion.
 """
 
 import heapq
 import math
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -41,6 +42,7 @@ class Frames:
     def __init__(self, timeout: float) -> None:
         self._timeout, self.needed = timeout, False
         self._edges: dict[str, Transform] = {}  # by child
+        self._past: dict[str, list[Transform]] = {}  # of those that move, by their stamps
         self._poses: deque[Odometry] = deque(maxlen=_MOST_POSES)
         self._chains: dict[tuple[str, str], list[tuple[str, bool]] | None] = {}
         self.stale = ""  # why a look-up since the last odometry should not be relied on
@@ -54,7 +56,17 @@ class Frames:
                 continue
             if old is None or (old.parent, old.stamp is None) != (new.parent, new.stamp is None):
                 self._chains.clear()
-            self._edges[new.child] = new
+                self._past.pop(new.child, None)
+            self._edges[new.child] = new if new.stamp is None else self._filed(new)
+
+    def _filed(self, new: Transform) -> Transform:
+        """Return the latest. One from before all that tf2 keeps means that the clock has started again."""
+        past, stamp = self._past.setdefault(new.child, []), new.stamp or 0
+        if past and (past[-1].stamp or 0) - stamp > _POSTDATED * SECOND:
+            past.clear()
+        insort(past, new, key=_stamp_of)
+        del past[:-_MOST_POSES]
+        return past[-1]
 
     def follow(self, odometry: Odometry) -> None:
         """The odometry is itself the transform from its frame to its child."""
@@ -64,6 +76,7 @@ class Frames:
             self._poses.clear()
         elif odometry.stamp < last.stamp:
             self._poses.clear()
+            self._past.clear()
         self._poses.append(odometry)
 
     def joined(self, target: str, source: str) -> bool:
@@ -81,8 +94,9 @@ class Frames:
                 f"no transform on /tf or /tf_static leads to '{target}' from '{source}', "
                 f"the frame of the {what}"
             )
+        riding = any(not child for child, _ in chain)
         for child, upwards in chain:
-            step = self._edge(child) if child else self._car(stamp)
+            step, riding = (self._edge(child, stamp * riding), riding) if child else (self._car(stamp), False)
             found = (step if upwards else _inverse(step)) @ found
         return found
 
@@ -97,13 +111,20 @@ class Frames:
             )
         return Planar(x, y, math.atan2(yx, xx))
 
-    def _edge(self, child: str) -> Array:
+    def _edge(self, child: str, stamp: int) -> Array:
         edge = self._edges[child]
         age = 0.0 if edge.stamp is None else (self._poses[-1].stamp - edge.stamp) / SECOND
         if self._timeout and self._poses[-1].stamp and not -_POSTDATED < age <= self._timeout:
             cause = "is stale: see timeouts.transform" if age > 0 else "has stamps from another clock"
             self.stale = f"the transform from '{edge.parent}' to '{child}' {cause}"
-        return rigid(edge.shift, edge.turn)
+        past = self._past.get(child, [])
+        if not (stamp and 0 < (index := bisect_left(past, stamp, key=_stamp_of)) < len(past)):
+            return rigid(edge.shift, edge.turn)
+        before, after = past[index - 1 : index + 1]
+        share = (stamp - _stamp_of(before)) / (_stamp_of(after) - _stamp_of(before))
+        way = math.copysign(share, float(np.dot(before.turn, after.turn)))
+        shift = np.add(np.multiply(before.shift, 1 - share), np.multiply(after.shift, share))
+        return rigid(tuple(shift), tuple(np.multiply(before.turn, 1 - share) + np.multiply(after.turn, way)))
 
     def _car(self, stamp: int) -> Array:
         poses = self._poses
@@ -144,6 +165,10 @@ class Frames:
             for onward, cost, step in ways.pop(frame, []):
                 heapq.heappush(heap, (spent + cost, onward, [*chain, step]))
         return None
+
+
+def _stamp_of(transform: Transform) -> int:
+    return transform.stamp or 0
 
 
 def rigid(shift: tuple[float, ...], turn: tuple[float, ...]) -> Array:

@@ -50,23 +50,24 @@ class ObstacleStream:
     """Notices when obstacles that came regularly stop coming. Time is that of the odometry's stamps."""
 
     def __init__(self, config: Config) -> None:
-        self._timeout, self._heard = round(config.timeouts.obstacles * SECOND), False
+        self._timeout, self._always = round(config.timeouts.obstacles * SECOND), False
         self._count = self._since = self._last = 0
 
-    def heard(self) -> None:
-        self._heard = True
+    def heard(self, stamp: int, always: bool) -> None:
+        """A source that is `always` a stream, as a laser is, counts from its first message."""
+        self._rewind(stamp)
+        if not self._count or (stamp - self._last > self._timeout and not self.regular):
+            self._count, self._since = 0, stamp
+        self._count, self._last, self._always = self._count + 1, stamp, always
 
-    def problem(self, stamp: int) -> str:
-        if stamp < self._last:  # the clock has started again
-            self._since, self._last = stamp - (self._last - self._since), stamp
-        if self._heard:
-            if not self._count or (stamp - self._last > self._timeout and not self._regular):
-                self._count, self._since = 0, stamp
-            self._count, self._last, self._heard = self._count + 1, stamp, False
-        if self._timeout and self._regular and stamp - self._last > self._timeout:
-            return "the obstacles have stopped coming, and the last ones are kept: see timeouts.obstacles"
-        return ""
+    def is_overdue(self, stamp: int) -> bool:
+        self._rewind(stamp)
+        return bool(self._timeout) and self.regular and stamp - self._last > self._timeout
 
     @property
-    def _regular(self) -> bool:
-        return self._count >= _STREAM and self._last - self._since >= self._timeout / 2
+    def regular(self) -> bool:
+        return self._always or (self._count >= _STREAM and self._last - self._since >= self._timeout / 2)
+
+    def _rewind(self, stamp: int) -> None:
+        if stamp < self._last:  # the clock has started again
+            self._since, self._last = stamp - (self._last - self._since), stamp

@@ -38,36 +38,42 @@ def confirmed(tracks: np.ndarray) -> np.ndarray:
     return tracks["frames"] >= _CONFIRMING
 
 
+class Ledger:
+    """What the trackers of one car share: a clock, and the count of the tracks `numbered` so far."""
+
+    def __init__(self) -> None:
+        self.numbered = self._epoch = 0
+
+    def seconds(self, stamp: int) -> float:
+        self._epoch = self._epoch or stamp
+        return (stamp - self._epoch) / SECOND
+
+
 class Tracker:
-    """`tracks` has a row of TRACK for each body, in a new array after each change. `numbered` counts births.
+    """`tracks` has a row of TRACK for each body, in a new array after each change.
 
     A body's `velocity` is zero if it stands.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, ledger: Ledger | None = None) -> None:
         self._noise, self._error = config.adapter.clearance / _SIGMAS + 1e-3, SPEED_ERROR * pace(config)
         self.tracks = np.zeros(0, TRACK)
         self._waiting: tuple[int, Sequence[Obstacle], bool] | None = None
-        self._taken, self._seen, self.numbered, self._epoch = -math.inf, -math.inf, 0, 0
-
-    def seconds(self, stamp: int) -> float:
-        """On the clock of the tracks."""
-        self._epoch = self._epoch or stamp
-        return (stamp - self._epoch) / SECOND
+        self._taken, self._seen, self.ledger = -math.inf, -math.inf, ledger or Ledger()
 
     def see(self, stamp: int, bodies: Sequence[Obstacle], remember: bool = True) -> None:
         """A frame. Unless told to `remember`, it replaces all that is known."""
-        if not (remember and 0 < self._seen - self.seconds(stamp) < _MEMORY):  # else it was overtaken
+        if not (remember and 0 < self._seen - self.ledger.seconds(stamp) < _MEMORY):  # else it was overtaken
             self._waiting = stamp, bodies, remember
 
     def update(self, stamp: int) -> None:
         """Take the newest frame if it is due, and drop what has been missed for too long."""
-        now = self.seconds(stamp)
+        now = self.ledger.seconds(stamp)
         if self._waiting and (
             len(self._waiting[1]) > len(self.tracks) or not 0 <= now - self._taken < _SOONEST
         ):
             (seen, bodies, remember), self._waiting, self._taken = self._waiting, None, now
-            self._take(self.seconds(seen), bodies, remember)
+            self._take(self.ledger.seconds(seen), bodies, remember)
         elif len(self.tracks) and now - self._seen > _MEMORY / 2:
             self._forget(now)
 
@@ -108,7 +114,10 @@ class Tracker:
         new["of_place"], new["born"] = self._noise**2, now
         new["reported"], new["scatter"] = new["filtered"], (_HEADING_NOISE * speed) ** 2
         new["of_speed"] = new["scatter"] + (self._error / _SIGMAS) ** 2
-        new["number"], new["frames"] = self.numbered + 1 + np.arange(len(x)), _CONFIRMING if sure else 1
+        new["number"], new["frames"] = (
+            self.ledger.numbered + 1 + np.arange(len(x)),
+            _CONFIRMING if sure else 1,
+        )
         return new
 
     def _match(self, old: np.ndarray, new: np.ndarray, now: float) -> tuple[np.ndarray, np.ndarray]:
@@ -121,7 +130,7 @@ class Tracker:
             np.abs(apart.imag) < new["width"] / 2 + errors
         )
         fresh = np.flatnonzero(~known)
-        new["number"][fresh] = self.numbered + 1 + np.arange(len(fresh))
+        new["number"][fresh] = self.ledger.numbered + 1 + np.arange(len(fresh))
         return which[known], known
 
     def _filtered(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -155,7 +164,7 @@ class Tracker:
 
     def _velocity(self, tracks: np.ndarray) -> Array:
         """With what the positions show beyond the error of the reports. Noise alone does not move a body."""
-        self.numbered = max(self.numbered, int(tracks["number"].max(initial=0)))
+        self.ledger.numbered = max(self.ledger.numbered, int(tracks["number"].max(initial=0)))
         slip, error = tracks["slip"], self._error
         velocity = tracks["filtered"] + slip * (1 - error / np.maximum(np.abs(slip), error))
         creeping = tracks["filtered"] + slip

@@ -12,16 +12,18 @@ from dtcbf_ros.messages import Branches, Headway
 from dtcbf_ros.road.footprint import road_edges
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import Level, Move, Route, staying
+from dtcbf_ros.road.sensing.sightings import Sightings
 from dtcbf_ros.road.sensing.tracks import Tracker
 from dtcbf_ros.road.traffic.bodies import Bodies, Ego, placed
 from dtcbf_ros.road.traffic.meetings import meetings
 from dtcbf_ros.road.traffic.offer import Plan, offer
 from dtcbf_ros.road.traffic.oncoming import in_time
 from dtcbf_ros.road.traffic.planner import Planner, Scene
+from dtcbf_ros.road.traffic.sight import Sight
 
 _DUE = RECHECK - 1e-6
 _BRIEF = RECHECK / 4  # s between odometries, up to which the three jobs can each have one to themselves
-_PLAIN = Route()
+_PLAIN, _UNLIMITED = Route(), Sight()
 
 
 class Guide:
@@ -30,11 +32,12 @@ class Guide:
     `routes` are the lanes on offer.
     """
 
-    def __init__(self, line: CenterLine, tracker: Tracker, config: Config) -> None:
+    def __init__(self, line: CenterLine, tracker: Tracker | Sightings, config: Config) -> None:
         self._line, self._tracker, self._config, self._planner = line, tracker, config, Planner(config)
         self.routes: Sequence[Route] = (_PLAIN,)
         self._route, self._plan, self._offered = _PLAIN, Plan([_PLAIN]), {_PLAIN.id: _PLAIN}
         self._placed: Bodies | None = None
+        self._sight = _UNLIMITED
         self._checked = self._planned = self._last = -math.inf  # s
         self._asked: tuple[bool, str | None] = True, None
         self._active = self._ever = self._told = False
@@ -65,20 +68,23 @@ class Guide:
     def follow(self, lane: str) -> None:
         self._route, self._told = self._offered.get(lane, self._route), True
 
-    def update(self, stamp: int, ego: Ego, driven: bool, signal: str | None) -> Branches | None:
+    def update(
+        self, stamp: int, ego: Ego, driven: bool, signal: str | None, sight: Sight = _UNLIMITED
+    ) -> Branches | None:
         """The branches, if a check was due. While no body is known they are empty, and at first left out.
 
         A new body or a new wish is seen to at once. Else a frame, its check and the planner take turns.
         """
-        tracks, now, config = self._tracker.tracks, self._tracker.seconds(stamp), self._config
+        tracks, now, config = self._tracker.tracks, self._tracker.ledger.seconds(stamp), self._config
         due, brief, self._last = not 0 <= now - self._checked < _DUE, 0 <= now - self._last < _BRIEF, now
-        if not (len(tracks) or signal or self._active):
+        self._sight = sight if config.limit_speed else _UNLIMITED
+        if not (len(tracks) or signal or any(self._sight) or self._active):
             self._checked = now if due else self._checked
             return Branches(stamp) if self._ever and due else None
         if not self._active:
             self._route = self._first_lane(ego)
         afresh = not self._active or self._placed is None or self._asked != (driven, signal)
-        urgent, self._asked = afresh or self._numbered != self._tracker.numbered, (driven, signal)
+        urgent, self._asked = afresh or self._numbered != self._tracker.ledger.numbered, (driven, signal)
         if self._placed is None or self._placed.tracks is not tracks:
             self._placed, waits = placed(self._line, tracks, ego, config), self._checked > -math.inf
             self._checked, due = -math.inf, True
@@ -123,15 +129,26 @@ class Guide:
         return allowed
 
     def _check(self, bodies: Bodies, stamp: int, ego: Ego, now: float) -> Branches:
-        self._checked, self._along, self._numbered, self._ever = now, ego.along, self._tracker.numbered, True
+        self._checked, self._along, self._numbered, self._ever = (
+            now,
+            ego.along,
+            self._tracker.ledger.numbered,
+            True,
+        )
         route = self._route
         self._active = bool(
-            len(bodies.tracks) or self._asked[1] or route.shifts or self._plan.wanted != [_PLAIN]
+            len(bodies.tracks)
+            or any(self._sight)
+            or self._asked[1]
+            or route.shifts
+            or self._plan.wanted != [_PLAIN]
         )
         if not self._active:
             self.routes, self._route, self._offered = (_PLAIN,), _PLAIN, {_PLAIN.id: _PLAIN}
             return Branches(stamp)
-        self.routes, branches, reverse = offer(self._line, bodies, ego, now, route, self._plan, self._config)
+        self.routes, branches, reverse = offer(
+            self._line, bodies, ego, now, route, self._plan, self._sight, self._config
+        )
         if self.routes[0].end < math.inf and self._planned < now:  # no lane is called blocked on an old plan
             self._plan, self._planned = self._proposed(bodies, ego, now), now
             return self._check(bodies, stamp, ego, now)

@@ -16,6 +16,7 @@ from dtcbf_ros.road.sensing.tracks import confirmed
 from dtcbf_ros.road.traffic.arc import room_on_arc
 from dtcbf_ros.road.traffic.bodies import Bodies, Ego
 from dtcbf_ros.road.traffic.check import Check
+from dtcbf_ros.road.traffic.sight import Sight
 
 _WANTED, _FOLLOWED, _EVASIVE = 0, 2, 4  # ranks, to which the check may add one
 _OFF_LANE = "an obstacle in the car's own way"
@@ -37,7 +38,14 @@ class Offer(NamedTuple):
 
 
 def offer(
-    line: CenterLine, bodies: Bodies, ego: Ego, now: float, current: Route, plan: Plan, config: Config
+    line: CenterLine,
+    bodies: Bodies,
+    ego: Ego,
+    now: float,
+    current: Route,
+    plan: Plan,
+    sight: Sight,
+    config: Config,
 ) -> Offer:
     """`current` is the lane followed."""
     check = Check(line, bodies, ego, now, config)
@@ -58,7 +66,8 @@ def offer(
                 )
             if astray < least:
                 speed, least, ahead = min(speed, stoppable(config, astray)), astray, _OFF_LANE
-            branches.append(Branch(edges._replace(id=way.id), ranks[way] + rank, speed, least, ahead, *rest))
+            branch = Branch(edges._replace(id=way.id), ranks[way] + rank, speed, least, ahead, *rest)
+            branches.append(sight.bounded(branch, line, way, ego, config))
     # Without the brakes, among obstacles that all stand, a lane with no way on ends.
     if not config.limit_speed and not bodies.moving.any() and confirmed(bodies.tracks).all():
         ways = [replace(way, end=each.wall - config.adapter.clearance) for way, each in zip(ways, verdicts)]
