@@ -22,6 +22,7 @@ from dtcbf_ros.road.traffic.occupancy import cells_ahead, occupancy
 from dtcbf_ros.road.traffic.strip import Strip, narrowest, strip_of
 
 CLOSE_BESIDE = "an obstacle is nearer to the car's side than its bounds allow for"
+_WALL = 0.4  # share of limits.max_offset past the centre, which leaves as much room as a pushed car uses
 _KEPT = 1 / 3  # share of adapter.clearance that no cut gives up: the standard deviation of a position
 
 
@@ -81,18 +82,24 @@ class Check:
         # Before one that it can pass, the car keeps a length to edge over; none once it has done that.
         aside = passable & (found.cut.min(axis=1) > found.place)
         lengths = np.where(aside, 0.0, STANDOFF + passable * (not strip.route.is_open))
-        first = self._choice(strip, found, clear, lengths)
-        if (clear == passable).all():
-            return Verdict([first[0]], first[1])
-        if self._config.limit_speed and first[0].speed > self._fastest:  # no other is of use yet
-            return Verdict([first[0]])
-        (behind, _), (past, wall) = (
-            first,
-            self._choice(strip, found, passable, np.full(len(passable), STANDOFF)),
+        # What stands, and takes little more than its own side of the lane, is an edge of it: as a wall is.
+        edge = (
+            passable
+            & ~self._bodies.moving[found.owner]
+            & (found.cut.min(axis=1) > -_WALL * self._config.limits.max_offset)
         )
+        first, wall = self._choice(strip, found, clear | edge, lengths)
+        branches = [first]
+        if (edge & ~clear & ~aside).any():  # in case the car cannot get there
+            branches.append(self._choice(strip, found, clear, lengths)[0]._replace(rank=1))
+        if not (passable & ~clear & ~edge).any():
+            return Verdict(branches, wall)
+        if self._config.limit_speed and first.speed > self._fastest:  # no other is of use yet
+            return Verdict(branches)
+        past, further = self._choice(strip, found, passable, np.full(len(passable), STANDOFF))
         if not self._config.limit_speed:  # steering comes first where the brakes are not ours
-            return Verdict([past, behind._replace(rank=1)], max(wall, first[1]))
-        return Verdict([behind, past][: 1 + (behind != past)])
+            return Verdict([past, branches[-1]._replace(rank=1)], max(wall, further))
+        return Verdict(branches + [past] * (past != first))
 
     def _intruders(self, strip: Strip) -> _Intruders | None:
         if self._covered is None:
