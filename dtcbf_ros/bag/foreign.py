@@ -16,6 +16,7 @@ from dtcbf_ros.road.line.plans import fit_plan
 from dtcbf_ros.road.sensing.readers import read_obstacles, read_path, read_transforms
 
 _COMMAND_LASTS = SECOND // 2
+USED = ""
 _SMOOTHING = 0.1  # s, on the steering that the yaw rate implies
 
 
@@ -30,7 +31,7 @@ def adapt(
 ) -> Iterator[Event]:
     """Yield curvature, lane_state and the driver's steering for each odometry. `skipped` counts why not.
 
-    `stretches` are lines in `frame` that take the place of the bag's paths.
+    Under USED it counts the others. `stretches` are lines in `frame` that take the place of the bag's paths.
     """
     path, warned, coming = None, False, deque(stretches)
     command, commanded_at, implied, last = 0.0, -math.inf, None, 0
@@ -43,8 +44,8 @@ def adapt(
                 adapter.set_line(line, frame)
         if role == "drive":
             command, commanded_at = messages.read_command(message, config.vehicle.wheelbase).steering, time
-        elif role == "obstacles":
-            adapter.see(read_obstacles(message))
+        elif role.startswith("obstacles"):
+            adapter.see(read_obstacles(message), role.partition(" on ")[2])
         elif role == "steering":
             adapter.set_steering(*messages.read_steering(message))
         elif role in ("tf", "tf_static"):
@@ -59,8 +60,9 @@ def adapt(
             try:
                 state, road = adapter.update(messages.read_odometry(message))
             except InputError as error:
-                skipped[str(error) if len(skipped) < 10 else "other reasons"] += 1
+                skipped[str(error) if len(skipped) <= 10 else "other reasons"] += 1
                 continue
+            skipped[USED] += 1
             if adapter.note and not warned:  # once, as a planner may send thousands of paths
                 warn(adapter.note)
                 warned = True

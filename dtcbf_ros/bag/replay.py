@@ -8,7 +8,7 @@ from typing import Any
 
 from dtcbf_ros import __version__, messages
 from dtcbf_ros.bag.findings import Findings
-from dtcbf_ros.bag.foreign import adapt
+from dtcbf_ros.bag.foreign import USED, adapt
 from dtcbf_ros.bag.own_track import Stretch, own_track
 from dtcbf_ros.bag.reader import Bag
 from dtcbf_ros.bag.timeline import RECEIPTED, Event, Moment, paced_ticks, recorded_ticks
@@ -59,7 +59,6 @@ class Replay:
         self._asked_to_match, self._other_version = tolerance is not None or bool(profile or overrides), False
         self._skipped: Counter[str] = Counter()
         self._notes: list[str] = []
-        self._used = 0  # states that a tick took
 
         recorded = None
         if "controller_parameters" in self.roles:
@@ -114,7 +113,7 @@ class Replay:
                 supervisor.reset()
             elif number is not None and moment.number != number + 1:
                 self._note("the recorder lost some ticks, which can cause differences")
-            number, self._used = moment.number, self._used + (moment.state is not None)
+            number = moment.number
             for role, value in moment.switches:
                 setattr(supervisor, role, value)
             if self.foreign:  # someone else steered
@@ -144,22 +143,29 @@ class Replay:
             self.insight = supervisor.insight
             yield moment, tick
         if not self.findings.steps:
-            reasons = "; ".join([*self._skipped, *self.bag.warnings]) or "it holds no usable state"
+            reasons = (
+                "; ".join([*filter(None, self._skipped), *self.bag.warnings]) or "it holds no usable state"
+            )
             raise InputError(f"nothing in {self.bag.path} could be replayed: {reasons}")
 
     def summary(self) -> dict[str, Any]:
         """The findings, ready for JSON."""
-        skipped = [
-            f"{count} odometry messages were left out: {reason}" for reason, count in self._skipped.items()
-        ]
+        used, skipped = (
+            self._skipped[USED],
+            [
+                f"{count} odometry messages were left out: {reason}"
+                for reason, count in self._skipped.items()
+                if reason
+            ],
+        )
         summary = self.findings.summary(self._asked_to_match or not self._other_version)
         if self.foreign and summary["max_offset"] > self.config.limits.max_offset:
             summary["failures"].append(
                 f"the drive left its lane, by up to {summary['max_offset']:.3f} m from the centre"
             )
-        if self.foreign and self._skipped.total() > self._used:
+        if 2 * used < self._skipped.total():
             summary["failures"].append(
-                f"only {self._used} of {self._used + self._skipped.total()} odometry messages could be used"
+                f"only {used} of {self._skipped.total()} odometry messages could be used"
             )
         if "steering_command" in self.roles and not summary["compared"]:
             summary["failures"].append("no command could be compared")

@@ -50,6 +50,10 @@ def assign_roles(bag: Bag, named: Mapping[str, str], has_road: bool) -> dict[str
     wanted = (
         _OURS if ours else {role: types for role, types in _FOREIGN.items() if role != "path" or not has_road}
     )
+    first, *more = named.get("obstacles", "").split(",")
+    if more and not ours:  # each further sensor has a role of its own
+        named = {**named, "obstacles": first, **{f"obstacles on {name}": name for name in more}}
+        wanted = wanted | {f"obstacles on {name}": OBSTACLE_TYPES for name in more}
     roles = {
         role: topic for role, types in wanted.items() if (topic := _choose(bag, role, types, named.get(role)))
     }

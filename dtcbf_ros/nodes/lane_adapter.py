@@ -132,7 +132,7 @@ class LaneAdapterNode(Node):
             self._health.report(ERROR, f"no way round the obstacle ahead can be reached: stop{hint}")
         elif problem:
             self._health.report(ERROR, problem)
-        elif warning := self._bad_signal or (adapter.line.note if adapter.line else ""):
+        elif warning := self._bad_signal or adapter.warning:
             self._health.report(WARN, warning)
         else:
             self._health.report(OK, "; ".join(filter(None, ("following the path", adapter.note))))

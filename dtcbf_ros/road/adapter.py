@@ -95,8 +95,12 @@ class LaneAdapter:
     @property
     def note(self) -> str:
         """What a user should know of the path, the obstacles and the odometry."""
-        of_the_path = self.line.note if self.line else ""
-        return of_the_path or self._sightings.note or REAR_AXLE * self._reference.rear_axle
+        return self.warning or self._sightings.note or REAR_AXLE * self._reference.rear_axle
+
+    @property
+    def warning(self) -> str:
+        """What of that calls for a change."""
+        return (self.line.note if self.line else "") or self._sightings.warning
 
     def set_line(self, line: CenterLine, frame: str = "") -> None:
         """Use a new centre line. With no `frame`, it is taken to be in the odometry's."""

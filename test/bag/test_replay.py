@@ -254,3 +254,10 @@ def test_public_drives_replay_against_their_own_track(replay, name, profile, ste
     _, summary = replay(outside_data(f"bags/{name}"), "--own-track", "--config", profile)
     assert summary["steps"] > steps and summary["statuses"]["passed"] > 50
     assert summary["max_offset"] < 0.05 and "suspect_input" not in summary["statuses"]
+
+
+def test_a_drive_that_is_mostly_left_out_is_not_ok(replay, tmp_path):
+    foreign_bag(tmp_path / "bag", 0.0)
+    (tmp_path / "short.csv").write_text("-9,0\n10,0\n")
+    status, summary = replay(tmp_path / "bag", "--road", tmp_path / "short.csv")
+    assert status == 1 and "odometry messages could be used" in summary["failures"][0]

@@ -37,6 +37,7 @@ class Sensor:
             False,
             "",
         )
+        self.warning = ""
         self._new: Boxes | Scan | None = None
         self._fixed: Sequence[Obstacle] = ()
         self._move: Planar | None = None
@@ -62,11 +63,11 @@ class Sensor:
         """`frame` is that of `line`, `car`, the obstacles and the tracks."""
         self._place(frame)
         if (seen := self._new) is not None:
-            late, self.note = odometry.stamp - seen.stamp, ""
+            late, self.warning = odometry.stamp - seen.stamp, ""
             if seen.stamp and odometry.stamp and abs(late) > _SAME_CLOCK:
                 # A list of what stands is as true at any time, and may well be old.
                 timed, seen = isinstance(seen, Scan) or seen.moving, seen._replace(stamp=0)
-                self.note = timed * (
+                self.warning = timed * (
                     f"the stamps of {self._name} are {abs(late) / SECOND:.0f} s off the odometry's, "
                     "as from another clock, so its obstacles are taken as at their arrival"
                 )
@@ -90,9 +91,7 @@ class Sensor:
         else:
             self._fixed, self._frame = self._boxed(seen, odometry)
         self._stream.heard(odometry.stamp, always=isinstance(seen, Scan))
-        self.note = self.note or STANDING * bool(
-            self._fixed and not (isinstance(seen, Boxes) and seen.moving)
-        )
+        self.note = STANDING * bool(self._fixed and not (isinstance(seen, Boxes) and seen.moving))
         self._move = None
         self._place(frame)
         # A laser's boxes are only the faces that it sees, and shift with the view.

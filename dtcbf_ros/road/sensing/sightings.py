@@ -34,6 +34,10 @@ class Sightings:
         return next(filter(None, (sensor.note for sensor in self._sensors.values())), "")
 
     @property
+    def warning(self) -> str:
+        return next(filter(None, (sensor.warning for sensor in self._sensors.values())), "")
+
+    @property
     def sweeps(self) -> list[Sweep]:
         """What bounds the ground known to be free. A stream of lists claims to hold all that there is."""
         sensors = self._sensors.values()
