@@ -44,6 +44,9 @@ def trial_at_random(seed: int) -> dict:
         def __init__(self, config: Config) -> None:
             self.config, self.home, self.due, self.route = config, 0.0, -np.inf, Route()
 
+        def carry_over(self, shift: float, sideways: float) -> None:
+            self.due = -np.inf
+
         def plan(self, scene: Scene) -> Plan:
             followed.add(scene.route.shifts)
             if scene.now >= self.due:

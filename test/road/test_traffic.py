@@ -331,3 +331,18 @@ def test_a_car_that_changes_into_the_next_lane_is_not_taken_to_go_on_into_ours()
         other = Obstacle(3 + 2.5 * tick, y, across / 25, 4.6, 1.8, 25)
         results.append(layer.step(tick / 10, Car(2.5 * tick, 0, 0, 25, 0), 0.0, 25.0, [other]))
     assert all(result.safe and result.speed == 25 for result in results)
+
+
+@pytest.mark.parametrize("limit_speed", [False, True])
+@pytest.mark.parametrize("angle", [None, -0.5])
+def test_a_parked_car_is_passed_on_a_path_that_is_sent_afresh_from_the_car_ten_times_a_second(
+    limit_speed, angle
+):
+    def replan(time, ego):
+        return None if round(time * RATE) % 5 else [(round(ego.x) + step, 0.0) for step in range(-6, 150, 2)]
+
+    others, steer = [Other(90.0, 0.0, 0.0)], lambda *_: angle
+    found = drive(
+        2.0, 1.0, others, 16.0, steer, lambda *_: 12.0, rate=RATE, replan=replan, limit_speed=limit_speed
+    )
+    assert found["gap"] > 0.3 and found["passed"] and found["margin"] > 0

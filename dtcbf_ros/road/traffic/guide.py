@@ -11,11 +11,12 @@ from dtcbf_ros.lateral.inputs.branches import RECHECK
 from dtcbf_ros.messages import Branches, Headway
 from dtcbf_ros.road.footprint import road_edges
 from dtcbf_ros.road.line.centerline import CenterLine
-from dtcbf_ros.road.line.routes import Level, Move, Route, staying
+from dtcbf_ros.road.line.routes import Route, staying
 from dtcbf_ros.road.sensing.sightings import Sightings
 from dtcbf_ros.road.sensing.tracks import Tracker
 from dtcbf_ros.road.traffic.bodies import Bodies, Ego, placed
 from dtcbf_ros.road.traffic.meetings import meetings
+from dtcbf_ros.road.traffic.moves import carried
 from dtcbf_ros.road.traffic.offer import Plan, offer
 from dtcbf_ros.road.traffic.oncoming import in_time
 from dtcbf_ros.road.traffic.planner import Planner, Scene
@@ -51,18 +52,10 @@ class Guide:
         self._ever, self._told = old._ever, old._told
         if shift is None or not old._active:
             return
-        route, home, self._planner = old._route, old._planner.home, old._planner
-        stays = sideways and (route.shifts or abs(sideways) >= self._config.limits.max_offset / 2)
-        shifts = [
-            each._replace(start=each.start + shift) if isinstance(each, Move) else each
-            for each in route.shifts
-        ]
-        if stays:
-            first = shifts[0] if shifts and isinstance(shifts[0], Level) else None
-            shifts[: bool(first)] = [
-                Level(first.shift + sideways, first.narrowing) if first else Level(sideways, 0.0)
-            ]
-        self._route, self._planner.home = Route(route.id, tuple(shifts)), home and home + sideways
+        route, self._planner = old._route, old._planner
+        sideways *= bool(route.shifts or abs(sideways) >= self._config.limits.max_offset / 2)
+        self._route = carried(route, shift, sideways)
+        self._planner.carry_over(shift, sideways)
         self.routes, self._offered, self._active = (self._route,), {route.id: self._route}, True
 
     def follow(self, lane: str) -> None:

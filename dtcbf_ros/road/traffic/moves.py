@@ -27,6 +27,18 @@ def begun(route: Route, ego: Ego, config: Config) -> Route:
     return staying(level)
 
 
+def carried(route: Route, shift: float, sideways: float) -> Route:
+    """The same lane, from a line whose distances and offsets are this much larger."""
+    shifts = [
+        each._replace(start=each.start + shift) if isinstance(each, Move) else each for each in route.shifts
+    ]
+    if shifts and isinstance(shifts[0], Level):
+        shifts[0] = Level(shifts[0].shift + sideways, shifts[0].narrowing)
+    elif sideways:
+        shifts.insert(0, Level(sideways, 0.0))
+    return Route(route.id, tuple(shifts))
+
+
 def caught(ego: Ego, speed: float, config: Config) -> Route:
     """A lane round the car as it is placed and moves, which narrows to where that motion can end."""
     rest, limit = ego.rest(config), config.limits.max_offset

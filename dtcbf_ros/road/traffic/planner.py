@@ -15,7 +15,7 @@ from dtcbf_ros.road.sensing.tracks import SPEED_ERROR
 from dtcbf_ros.road.traffic.bodies import Ego, pitch
 from dtcbf_ros.road.traffic.following import REACTION
 from dtcbf_ros.road.traffic.meetings import Meetings
-from dtcbf_ros.road.traffic.moves import begun, caught, earliest, moved_to
+from dtcbf_ros.road.traffic.moves import begun, carried, caught, earliest, moved_to
 from dtcbf_ros.road.traffic.offer import Plan
 from dtcbf_ros.road.traffic.ways import Ways
 
@@ -50,6 +50,11 @@ class Planner:
         self._offered: list[tuple[Route, float]] = []  # each with the speed that it was made for
         self._signal, self._signalled = 0.0, 0.0  # the side of a change under way, and when it last went on
         self._passing = 0.0  # when there last was something to pass
+
+    def carry_over(self, shift: float, sideways: float) -> None:
+        """Go on along a line whose distances and offsets are this much larger."""
+        self.home += sideways * bool(self.home)
+        self._offered = [(carried(way, shift, sideways), speed) for way, speed in self._offered]
 
     def plan(self, scene: Scene) -> Plan:
         config, ego, route = self._config, scene.ego, scene.route
