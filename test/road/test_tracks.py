@@ -87,3 +87,8 @@ def test_a_body_that_has_just_braked_to_rest_stands_at_once():
     times = np.minimum(np.arange(22) / 10, 2.0)
     last = list(tracked([[car(12 * time - 3 * time**2, speed=12 - 6 * time)] for time in times]))[-1]
     assert last["velocity"][0] == 0
+
+
+def test_the_last_list_of_a_source_that_falls_silent_is_confirmed():
+    history = list(tracked([[], [car(30)], *[None] * 7]))
+    assert not confirmed(history[1]).any() and confirmed(history[-1]).tolist() == [True]

@@ -74,8 +74,11 @@ class Tracker:
         ):
             (seen, bodies, remember), self._waiting, self._taken = self._waiting, None, now
             self._take(self.ledger.seconds(seen), bodies, remember)
-        elif len(self.tracks) and now - self._seen > _MEMORY / 2:
+        elif len(self.tracks) and now - self._taken > _MEMORY / 2:
             self._forget(now)
+            if (unopposed := ~confirmed(self.tracks) & (self.tracks["missed"] == math.inf)).any():
+                self.tracks = self.tracks.copy()  # no further frame is coming to confirm them
+                self.tracks["frames"][unopposed] = _CONFIRMING
 
     def move(self, turn: complex, shift: complex) -> None:
         """The frame in which they are kept has been corrected by this much."""

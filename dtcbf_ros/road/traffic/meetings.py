@@ -57,7 +57,8 @@ def meetings(bodies: Bodies, ego: Ego, home: float, now: float, config: Config) 
     pad = config.vehicle.width / 2 + bodies.half_width
     speed = bodies.speed * bodies.follows
     passed = (front < 0) & ((speed <= 0) | (np.abs(bodies.offset - ego.offset) < pad))
-    kept = np.flatnonzero(confirmed(bodies.tracks) & (bodies.follows | ~bodies.moving) & ~passed)
+    heeded = confirmed(bodies.tracks) | (not config.limit_speed)  # only the brakes give time to wait
+    kept = np.flatnonzero(heeded & (bodies.follows | ~bodies.moving) & ~passed)
     rear, front, speed, offset = rear[kept], front[kept], speed[kept], bodies.offset[kept]
     pad = pad[kept] + clearance + narrowest(config)
     stray, swept = (

@@ -12,7 +12,6 @@ from dtcbf_ros.lateral.inputs.branches import RECHECK
 from dtcbf_ros.messages import Branch
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.line.routes import Route
-from dtcbf_ros.road.sensing.tracks import confirmed
 from dtcbf_ros.road.traffic.arc import room_on_arc
 from dtcbf_ros.road.traffic.bodies import Bodies, Ego
 from dtcbf_ros.road.traffic.check import Check
@@ -69,7 +68,7 @@ def offer(
             branch = Branch(edges._replace(id=way.id), ranks[way] + rank, speed, least, ahead, *rest)
             branches.append(sight.bounded(branch, line, way, ego, config))
     # Without the brakes, among obstacles that all stand, a lane with no way on ends.
-    if not config.limit_speed and not bodies.moving.any() and confirmed(bodies.tracks).all():
+    if not config.limit_speed and not bodies.moving.any():
         ways = [replace(way, end=each.wall - config.adapter.clearance) for way, each in zip(ways, verdicts)]
     return Offer(ways, branches, _reverse(bodies, ego, now, config))
 
