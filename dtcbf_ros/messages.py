@@ -346,9 +346,14 @@ def state_fields(state: StateMessage) -> Fields:
 def road_fields(road: RoadMessage) -> Fields:
     lanes = []
     for lane in road.lanes:
-        has_end = lane.end_distance != math.inf
+        has_end = bool(lane.end_distance != math.inf)  # rclpy sends numpy's True as false
         lanes.append(
-            {**lane._asdict(), "has_end": has_end, "end_distance": lane.end_distance if has_end else 0.0}
+            {
+                **lane._asdict(),
+                "blocked": bool(lane.blocked),
+                "has_end": has_end,
+                "end_distance": lane.end_distance if has_end else 0.0,
+            }
         )
     return {**header(road.stamp), "lanes": lanes}
 

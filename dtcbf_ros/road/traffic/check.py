@@ -162,4 +162,4 @@ class Check:
             caveat = CLOSE_BESIDE * bool((eased[cuts] > cut[cuts]).any())
         branch = Branch(strip.edges(config), beside=beside, caveat=caveat)
         branch = self._ahead.bounded(branch, owner, strip.metres_to(stop), lengths)
-        return branch, stop[~bodies.moving[owner]].min(initial=math.inf)
+        return branch, float(stop[~bodies.moving[owner]].min(initial=math.inf))
