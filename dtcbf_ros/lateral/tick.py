@@ -44,7 +44,7 @@ class Tick(NamedTuple):
         result = self.result
         return {
             **header(self.stamp),
-            "safe": result.safe,
+            "safe": bool(result.safe),
             "status": result.status.value,
             "lane_id": result.lane,
             "lane_ids": list(result.barriers),
@@ -64,6 +64,6 @@ class Tick(NamedTuple):
         result = self.result
         return {
             **header(self.stamp),
-            "certified": result.certified,
+            "certified": bool(result.certified),
             "caveat": result.caveat if result.safe else self.message,
         }
