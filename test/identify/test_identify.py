@@ -138,7 +138,7 @@ def test_a_wrong_sign_or_unit_is_named_and_not_fitted(fit, tmp_path, name, facto
 def test_a_drive_that_shows_nothing_gets_no_numbers(fit, tmp_path, changes, words):
     status, summary, errors = fit(save(tmp_path / "a.csv", changes()))
     assert (status, summary["parameters"], summary["understeer"]) == (0, {}, None) and words in errors
-    unstated = load_config("default", {"limits.emergency_deceleration": 3})
+    unstated = load_config("default", {"limits.emergency_deceleration": 3, "bounds.obstacle_braking": 3.5})
     assert "actuator.delay" in summary["left"] and load_config(tmp_path / "car.yaml") == unstated
 
 

@@ -154,7 +154,7 @@ def test_corners_that_are_taken_for_scatter_are_named():
 def test_the_preview_gives_the_curvature_ahead():
     shape = clothoid(2e-4)
     lane = assert_accurate(adapter_on(points(shape, np.arange(0, 150.0))), shape, [40.0])
-    assert lane.preview_distance[-1] > 45 and lane.end_distance == pytest.approx(109, abs=0.05)
+    assert lane.preview_distance[-1] > 45 and lane.end_distance == pytest.approx(109 + 2.3, abs=0.05)
     assert lane.preview_curvature == pytest.approx(shape(40 + np.array(lane.preview_distance))[3], rel=0.01)
 
 
@@ -184,7 +184,7 @@ def test_a_replanned_path_and_a_teleported_car():
     assert adapter.update(odometry(50, 0.5, 0))[0].offset == pytest.approx(0.5)
     adapter.set_line(fit_centerline([(45, 1), (100, 1), (500, 1)]), "map")
     assert adapter.update(odometry(50, 0.5, 0))[0].offset == pytest.approx(-0.5)
-    assert adapter.update(odometry(400, 0.5, 0))[1].lanes[0].end_distance == pytest.approx(100)
+    assert adapter.update(odometry(400, 0.5, 0))[1].lanes[0].end_distance == pytest.approx(100 + 2.3)
 
 
 def test_the_reference_point_is_moved_to_the_centre_of_mass():

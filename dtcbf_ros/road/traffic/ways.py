@@ -166,7 +166,8 @@ class Ways:
         )
         if abs(route.level - self._home) < 1e-9 or passing.any():
             return route, start
-        standing = boxes.stop[boxes.across(self._home) & (boxes.speed == 0)]
+        low, high = sorted((self._home, route.level))
+        standing = boxes.stop[(boxes.right < high) & (boxes.left > low) & (boxes.speed == 0)]
         for first in (start, *np.sort(standing[standing > start])[:_TRIED].tolist()):
             way, end = moved_to(self._line, route, self._home, first, boxes.cruise, self._config)
             forced = boxes.hits(route, first, 2 * end - first).any()
