@@ -39,10 +39,7 @@ def stopping_distance(config: Config, speed: float) -> float:
 
 def stoppable(config: Config, distance: float, share: float = 1.0) -> float:
     """The speed whose stopping distance this is, with a `share` of the brakes."""
-    return stoppable_at(config, distance, share * PLANNED * config.limits.max_deceleration)
-
-
-def stoppable_at(config: Config, distance: float, braking: float) -> float:
+    braking = share * PLANNED * config.limits.max_deceleration
     late = braking * config.actuator.brake_delay
     return math.sqrt(late * late + 2 * braking * max(distance, 0.0)) - late
 

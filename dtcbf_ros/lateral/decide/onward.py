@@ -6,12 +6,12 @@ from typing import NamedTuple
 from dtcbf_ros.config import Config
 from dtcbf_ros.lateral.decide.braking import headway_speed, response
 from dtcbf_ros.lateral.decide.pedal import Allowance
+from dtcbf_ros.lateral.decide.status import SOLVED
 from dtcbf_ros.lateral.inputs.corridor import Bound, Corridor
 from dtcbf_ros.lateral.types import Result, Status
 from dtcbf_ros.messages import Headway
 
 NOT_OUR_BRAKES = "staying behind an obstacle counts on the brakes, which only limit_speed applies"
-_SOLVED = (Status.FILTERED, Status.PASSED)
 
 
 class Onward(NamedTuple):
@@ -45,7 +45,7 @@ class Onward(NamedTuple):
             safe, status = False, status if status is Status.STANDSTILL else Status.TOO_CLOSE
         elif not self.ours and bound.least < float("inf"):
             caveat = caveat or NOT_OUR_BRAKES
-        if not self.ours and status in _SOLVED and speed > allowance.speed:
+        if not self.ours and status in SOLVED and speed > allowance.speed:
             status, caveat = Status.TOO_FAST, caveat or NOT_OUR_BRAKES
         return replace(
             result,

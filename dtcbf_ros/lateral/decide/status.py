@@ -14,7 +14,7 @@ from dtcbf_ros.lateral.types import Status
 _END_WARNING = 3.0  # s before braking for the end of a lane must begin
 _NEAR = 1.25  # times the present speed, up to which the advice is worked out in full
 _EDGING = 0.25  # m aside for each metre on: the mean slope of the steepest move
-_SOLVED = (Status.FILTERED, Status.PASSED)
+SOLVED = (Status.FILTERED, Status.PASSED)
 _SLOWING = (Status.TOO_FAST, Status.LANE_ENDING)
 
 
@@ -31,7 +31,7 @@ def judge(
 
     `solved` says how the command was found, and `narrow` is the speed that the lane's width allows.
     """
-    safe, status, caveat = solved in _SOLVED, solved, option.caveat
+    safe, status, caveat = solved in SOLVED, solved, option.caveat
     if config.limit_speed:
         advised = speed_limit(config, lane, speed)
         # While the brakes come on.

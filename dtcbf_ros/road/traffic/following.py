@@ -6,13 +6,13 @@ import numpy as np
 
 from dtcbf_ros.cbf.formula import Array
 from dtcbf_ros.config import Config
-from dtcbf_ros.lateral.decide.braking import PLANNED, backup_braking, pace, planned_share
+from dtcbf_ros.lateral.decide.braking import PLANNED, pace, planned_share
 from dtcbf_ros.lateral.inputs.branches import RECHECK
 from dtcbf_ros.messages import Branch
 from dtcbf_ros.road.line.centerline import CenterLine
 from dtcbf_ros.road.sensing.tracks import SPEED_ERROR, confirmed
 from dtcbf_ros.road.traffic.bodies import CHANGING, Bodies, Ego
-from dtcbf_ros.road.traffic.occupancy import their_braking
+from dtcbf_ros.road.traffic.occupancy import our_braking, their_braking
 
 REACTION = 1.0  # s that a driver behind us is given, as in the UN's Regulation 157 on lane changes
 UNSEEN = "the last frames have missed a car ahead, which may have braked since"
@@ -86,9 +86,8 @@ class Following:
         limit = config.limits.max_offset
         exposed = (other < 0) & bodies.follows[owner] & (np.abs(bodies.offset[owner]) > 2 * limit)
         speeds[~confirmed(tracks) | (exposed & (abs(self._ego.offset) > limit))] = math.inf
-        sharpest = min(self._bend, config.limits.max_acceleration / max(speed * speed, 1e-9))
         firmly = stoppable(
-            stops - clearance, config.actuator.brake_delay + _SPARE, backup_braking(config, speed, sharpest)
+            stops - clearance, config.actuator.brake_delay + _SPARE, our_braking(config, speed, self._bend)
         )
         speeds = np.minimum(speeds, firmly)
         binds = int(speeds.argmin())

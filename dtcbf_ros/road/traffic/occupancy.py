@@ -56,11 +56,11 @@ def cells_ahead(line: CenterLine, ego: Ego, config: Config) -> Cells:
     middles = stations[:-1] + size / 2
     (points, headings), bends = line.positions(middles), line.curvatures(middles)
     near = np.maximum(stations[:-1] - ego.along - length / 2, 0.0)
-    times = windows(config, speed, near, stations[1:] - ego.along + length / 2, float(np.abs(bends).max()))
+    times = _windows(config, speed, near, stations[1:] - ego.along + length / 2, float(np.abs(bends).max()))
     return Cells(stations, points.view(complex)[:, 0], np.exp(-1j * headings), bends, *times)
 
 
-def windows(config: Config, speed: float, near: Array, far: Array, bend: float) -> tuple[Array, Array]:
+def _windows(config: Config, speed: float, near: Array, far: Array, bend: float) -> tuple[Array, Array]:
     """The soonest that the car can have gone `near`, and the latest that it can be moving short of `far`.
 
     Until the brakes act it may speed up. A car that brakes at b to rest is never more than v / 2b behind
@@ -68,7 +68,7 @@ def windows(config: Config, speed: float, near: Array, far: Array, bend: float) 
     """
     late = lifetime(config) + config.actuator.brake_delay
     top = speed + config.bounds.acceleration * late + 1e-3
-    steady, braking = max(speed, top / 2), backup_braking(config, speed, min(bend, _sharpest(config, speed)))
+    steady, braking = max(speed, top / 2), our_braking(config, speed, bend)
     last = far / steady + np.minimum(far / steady, steady / (2 * braking))
     return near / top, last if speed >= steady else np.maximum(last, late + top / braking)
 
@@ -82,8 +82,13 @@ def occupancy(cells: Cells, bodies: Bodies, which: np.ndarray, now: float, confi
         parts.append(_along_the_road(cells, bodies, along, now, config))
         straight = np.append(straight, along[_may_go_straight(cells, bodies, along, config)])
     if len(straight) or not parts:
-        parts.append(straight_on(cells, bodies.tracks, straight, now, config))
+        parts.append(_straight_on(cells, bodies.tracks, straight, now, config))
     return parts[0] if len(parts) == 1 else Occupancy(*map(np.concatenate, zip(*parts)))
+
+
+def our_braking(config: Config, speed: float, bend: float) -> float:
+    """The backup's, with this bend ahead. One that is too sharp for the speed is slowed for first."""
+    return backup_braking(config, speed, min(bend, config.limits.max_acceleration / max(speed * speed, 1e-9)))
 
 
 def their_braking(config: Config) -> float:
@@ -91,7 +96,9 @@ def their_braking(config: Config) -> float:
     return max(config.bounds.obstacle_braking, config.limits.emergency_deceleration)
 
 
-def straight_on(cells: Cells, tracks: np.ndarray, which: np.ndarray, now: float, config: Config) -> Occupancy:
+def _straight_on(
+    cells: Cells, tracks: np.ndarray, which: np.ndarray, now: float, config: Config
+) -> Occupancy:
     """Each box, swept along its velocity, cut by the strip across each cell."""
     tracks = tracks[which, None]
     speed, axis = np.abs(tracks["velocity"]), tracks["axis"]
@@ -156,8 +163,3 @@ def _may_go_straight(cells: Cells, bodies: Bodies, which: np.ndarray, config: Co
         course = bodies.tracks["velocity"][which] * cells.back[-1]
         found |= np.abs(course.imag) < _PARALLEL * course.real
     return found
-
-
-def _sharpest(config: Config, speed: float) -> float:
-    """A sharper bend is slowed for first."""
-    return config.limits.max_acceleration / max(speed * speed, 1e-9)
